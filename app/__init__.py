@@ -1,0 +1,1 @@
+"""What people see: the running experiment, the windows and the command line."""

@@ -1,0 +1,1 @@
+"""What is computed. numpy and scipy only: no Qt, no threads, no files, no clock."""

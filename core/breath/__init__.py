@@ -1,0 +1,1 @@
+"""From belts to volume, and from volume to breaths."""

@@ -1,0 +1,1 @@
+"""From the ECG to beats and heart periods."""

@@ -1,0 +1,1 @@
+"""Respiratory sinus arrhythmia: the part of the heart period that breathing predicts."""

@@ -1,0 +1,39 @@
+"""What a channel measures, and the chunks in which its samples travel."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[np.float64]
+Mask: TypeAlias = NDArray[np.bool_]
+
+Chunk: TypeAlias = tuple[Array, ...]
+"""The next samples of every channel, each at its own rate. A lost sample is NaN."""
+
+GRID_HZ = 100
+"""Breathing is brought to this rate first. Grid sample n belongs to time n / GRID_HZ."""
+
+
+class Role(StrEnum):
+    CHEST = "chest"
+    ABDOMEN = "abdomen"
+    IMPEDANCE = "impedance"
+    ECG = "ecg"
+    FLOW = "flow"
+    VOLUME = "volume"
+    PULSES = "pulses"
+    MARKER = "marker"
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One input. `inverted` says that its raw samples fall on inhaling."""
+
+    name: str
+    rate_hz: float
+    role: Role | None = None
+    unit: str = ""
+    inverted: bool = False
