@@ -1,0 +1,91 @@
+"""The streaming beat detector: ECG samples in, times of R peaks out."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from breathlab.core.errors import UserError
+from breathlab.core.heart.complexes import Complex, ComplexFinder
+from breathlab.core.heart.selection import BeatSelector, Selected
+from breathlab.core.signals.channels import Array
+
+MIN_RATE_HZ = 50
+MIN_BLOCK_S = 0.024  # shorter chunks are gathered, since every pass has a fixed cost
+MAX_BLOCK_S = 120.0  # longer chunks are split, to bound the memory of a pass
+
+FIRST_WAVE_BONUS = 1.5
+DOMINANT_BALANCE = 0.4
+OVERRULING_BALANCE = 0.6
+BALANCE_BEATS = 8
+
+
+class RPeak(NamedTuple):
+    """One beat. `after_gap` says that no trustworthy signal joins it to the one before."""
+
+    time_s: float
+    after_gap: bool
+
+
+class BeatDetector:
+    """Finds R peaks in one ECG lead of any unit, offset and polarity.
+
+    Sample n belongs to time n / rate_hz, and NaN marks a lost sample. Peaks come in time
+    order, within 0.3 s unless they are found in hindsight, however the input is cut.
+    """
+
+    def __init__(self, rate_hz: float) -> None:
+        if not MIN_RATE_HZ <= rate_hz < math.inf:
+            raise UserError(
+                f"Heartbeats cannot be found in an ECG sampled at {rate_hz:g} Hz. "
+                f"Record it at {MIN_RATE_HZ} Hz at the very least, better at 250 Hz or more."
+            )
+        self._min_block = round(MIN_BLOCK_S * rate_hz)
+        self._max_block = round(MAX_BLOCK_S * rate_hz)
+        self._waiting = np.empty(0)
+        self._finder = ComplexFinder(rate_hz)
+        self._selector = BeatSelector()
+        self._polarity = _Polarity()
+
+    def process(self, ecg: Array) -> list[RPeak]:
+        """The peaks that these samples decide."""
+        peaks = []
+        for start in range(0, len(ecg), self._max_block):
+            self._waiting = np.concatenate((self._waiting, ecg[start : start + self._max_block]))
+            if len(self._waiting) >= self._min_block:
+                peaks += self._time(self._selector.process(self._drain()))
+        return peaks
+
+    def finish(self) -> list[RPeak]:
+        """The peaks still undecided at the end of the input."""
+        return self._time(self._selector.process(self._drain() + self._finder.finish()))
+
+    def _drain(self) -> list[Complex]:
+        block, self._waiting = self._waiting, np.empty(0)
+        return self._finder.process(block)
+
+    def _time(self, beats: list[Selected]) -> list[RPeak]:
+        return [RPeak(self._polarity.r_time_s(qrs), not continuous) for qrs, continuous in beats]
+
+
+class _Polarity:
+    """Keeps to one wave of the QRS, so that the mark does not hop between an equal R and S."""
+
+    def __init__(self) -> None:
+        self._sign = 0.0
+        self._usual_balance = 0.0
+
+    def r_time_s(self, qrs: Complex) -> float:
+        up, down = qrs.up, qrs.down
+        # From -1 for a purely downward complex to +1 for a purely upward one.
+        balance = (up.height - down.height) / (up.height + down.height or 1)
+        if not self._sign:
+            # Of two similar waves the R is the first, in an inverted lead too.
+            bonus = FIRST_WAVE_BONUS if up.time_s < down.time_s else 1 / FIRST_WAVE_BONUS
+            self._sign = 1 if bonus * up.height > down.height else -1
+        self._usual_balance += (balance - self._usual_balance) / BALANCE_BEATS
+        if self._sign * self._usual_balance < -DOMINANT_BALANCE:
+            self._sign = -self._sign
+        # An ectopic beat may lack the usual wave altogether.
+        sign = -self._sign if self._sign * balance < -OVERRULING_BALANCE else self._sign
+        return up.time_s if sign > 0 else down.time_s

@@ -1,0 +1,173 @@
+"""Finds and measures everything in an ECG that might be a QRS complex.
+
+All filters are short and symmetric, so their delay is known exactly and a complex depends
+only on the second or so of signal around it: no artefact or gap can linger in a state.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from breathlab.core.heart.waves import Indices, Wave, measure_waves
+from breathlab.core.signals.channels import Array, Mask
+
+WORKING_RATE_HZ = 250  # faster input is averaged down to between this rate and twice it
+MAINS_HZ = (50, 60)
+QRS_BAND_TOP_HZ = 30
+SMOOTHING_SD_S = 0.004
+BASELINE_REACH_S = 0.044  # a reach is half the length of a window
+ENVELOPE_REACH_S = 0.044
+RIVAL_REACH_S = 0.14
+CORE_REACH_S = 0.08
+BACKGROUND_S = 1.0
+BACKGROUND_POINTS = 40
+MIN_RESOLUTION_STEPS = 3
+
+
+class Complex(NamedTuple):
+    """A burst of energy in the QRS band. Amplitudes are in the unit of the ECG."""
+
+    time_s: float  # the middle of the burst
+    strength: float  # RMS in the QRS band
+    steepness: float  # the largest change from one sample to the next
+    background: float  # the usual RMS in the QRS band just before
+    last_gap_s: float  # the latest lost sample before it
+    up: Wave
+    down: Wave
+
+
+class ComplexFinder:
+    """Band-pass, square and integrate, as Pan and Tompkins (1985) do; then measure each peak."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._stride = max(1, int(rate_hz // WORKING_RATE_HZ))
+        self._rate_hz = rate_hz / self._stride
+        self._first_sample_s = (self._stride - 1) / 2 / rate_hz
+        self._smoothing = _smoothing_kernel(self._rate_hz)
+        self._slope_to_band = _slope_to_band_kernel(self._samples(BASELINE_REACH_S))
+        self._envelope = _bell(self._samples(ENVELOPE_REACH_S))
+        self._rival_reach = self._samples(RIVAL_REACH_S)
+        self._core_lags = np.arange(-self._samples(CORE_REACH_S), self._samples(CORE_REACH_S) + 1)
+        lags = np.linspace(-self._samples(BACKGROUND_S), self._rival_reach, BACKGROUND_POINTS)
+        self._background_lags = lags.round().astype(int)
+
+        delay = sum(len(k) // 2 for k in (self._smoothing, self._slope_to_band, self._envelope))
+        self._ahead = delay + self._rival_reach
+        self._behind = delay + self._samples(BACKGROUND_S)
+
+        self._leftover = np.empty(0)
+        self._last_value = math.nan
+        self._steps = np.full(self._behind, np.nan)  # the time before the start is a gap
+        self._start = -self._behind  # the sample number of `_steps[0]`
+        self._last_gap = -1
+
+    def process(self, ecg: Array) -> list[Complex]:
+        """The complexes that these samples complete."""
+        # Differences are free of the offset, and of any jump in it across a gap.
+        values = np.concatenate(([self._last_value], self._average_down(ecg)))
+        self._last_value = values[-1]
+        return self._advance(values[1:] - values[:-1])
+
+    def finish(self) -> list[Complex]:
+        """The complexes that were still waiting for later samples."""
+        return self._advance(np.full(self._ahead, np.nan))
+
+    def _samples(self, duration_s: float) -> int:
+        return round(duration_s * self._rate_hz)
+
+    def _average_down(self, ecg: Array) -> Array:
+        ecg = np.where(np.isfinite(ecg), ecg, np.nan)
+        if self._stride == 1:
+            return ecg
+        ecg = np.concatenate((self._leftover, ecg))
+        whole = len(ecg) - len(ecg) % self._stride
+        self._leftover = ecg[whole:]
+        return ecg[:whole].reshape(-1, self._stride).sum(axis=1) / self._stride
+
+    def _advance(self, new_steps: Array) -> list[Complex]:
+        self._steps = np.concatenate((self._steps, new_steps))
+        ready = len(self._steps) - self._behind - self._ahead
+        if ready <= 0:
+            return []
+        lost = np.isnan(self._steps)
+        complexes = self._find(np.where(lost, 0.0, self._steps), lost)
+        if lost[:ready].any():
+            self._last_gap = self._start + int(lost[:ready].nonzero()[0][-1])
+        self._steps = self._steps[ready:]
+        self._start += ready
+        return complexes
+
+    def _find(self, steps: Array, lost: Mask) -> list[Complex]:
+        slope = np.convolve(steps, self._smoothing, "same")
+        band = np.convolve(slope, self._slope_to_band, "same")
+        power = np.convolve(band * band, self._envelope, "same")
+        peaks = self._unrivalled_peaks(power)
+        if not len(peaks):
+            return []
+
+        core = peaks[:, None] + self._core_lags
+        sizes = np.abs(steps[core])
+        # On a flat line the converter's last bit flickers, in bursts that all look alike.
+        resolution = np.where(sizes > 0, sizes, np.inf).min(axis=1)
+        resolved = sizes.max(axis=1) >= MIN_RESOLUTION_STEPS * resolution
+        usable = resolved & ~lost[core].any(axis=1)
+        peaks, core = peaks[usable], core[usable]
+
+        times_s = self._time_s(self._start + peaks)
+        gaps = np.concatenate(([self._last_gap], self._start + lost.nonzero()[0]))
+        last_gaps = gaps[np.searchsorted(gaps[1:], self._start + peaks)]
+        columns = (
+            times_s,
+            np.sqrt(power[peaks]),
+            np.abs(slope[core]).max(axis=1),
+            self._background(power, lost, peaks),
+            self._time_s(last_gaps),
+        )
+        waves = measure_waves(slope, band, peaks, times_s, self._rate_hz)
+        return list(map(Complex, *(column.tolist() for column in columns), *waves))
+
+    def _unrivalled_peaks(self, power: Array) -> Indices:
+        reach = self._rival_reach
+        stretch = power[self._behind - reach : len(power) - self._ahead + reach]
+        highest = maximum_filter1d(stretch, 2 * reach + 1)[reach:-reach]
+        middle, before = stretch[reach:-reach], stretch[reach - 1 : -reach - 1]
+        return self._behind + ((middle == highest) & (middle > before)).nonzero()[0]
+
+    def _background(self, power: Array, lost: Mask, peaks: Indices) -> Array:
+        """The median RMS around each peak, of the samples that are not lost."""
+        points = peaks[:, None] + self._background_lags
+        ranked = np.sort(np.where(lost[points], np.inf, power[points]), axis=1)
+        middle = (~lost[points]).sum(axis=1) // 2
+        return np.sqrt(ranked[np.arange(len(peaks)), middle])
+
+    def _time_s(self, samples: Indices) -> Array:
+        return self._first_sample_s + samples / self._rate_hz
+
+
+def _bell(reach: int) -> Array:
+    """A parabolic averaging window of 2 * reach + 1 samples."""
+    window = 1 - (np.arange(-reach, reach + 1) / (reach + 1)) ** 2
+    return window / window.sum()
+
+
+def _slope_to_band_kernel(reach: int) -> Array:
+    """Sums differences up again and takes off their local average: a high-pass near 8 Hz."""
+    high_pass = -_bell(reach)
+    high_pass[reach] += 1
+    return np.cumsum(high_pass)
+
+
+def _smoothing_kernel(rate_hz: float) -> Array:
+    """A low-pass with a zero at each mains frequency, or at its alias."""
+    reach = round(2.5 * SMOOTHING_SD_S * rate_hz)
+    kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / rate_hz / SMOOTHING_SD_S) ** 2)
+    for mains_hz in MAINS_HZ:
+        if abs(math.remainder(mains_hz, rate_hz)) < QRS_BAND_TOP_HZ:
+            continue  # hum that folds into the QRS band cannot be told from the heart
+        lag = math.ceil(rate_hz / mains_hz / 4)
+        notch = np.zeros(2 * lag + 1)
+        notch[[0, lag, -1]] = 1, -2 * math.cos(2 * math.pi * mains_hz * lag / rate_hz), 1
+        kernel = np.convolve(kernel, notch)
+    return kernel / kernel.sum()
