@@ -1,0 +1,422 @@
+"""Breaths from a volume trace, as it arrives.
+
+A breath is a rise and a fall that both exceed a threshold: peak and trough detection with
+hysteresis. The threshold follows the depth of recent breaths and the cardiac ripple. When
+nothing crosses it, a search-back looks for a shallower rhythm. See docs/methods/breaths.md.
+"""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+from itertools import pairwise
+from statistics import median
+
+import numpy as np
+from scipy import signal
+
+from breathlab.core.signals.channels import GRID_HZ, Array
+
+RATE_HZ = 20
+"""The detector's own rate. An index in this module counts samples at this rate."""
+DECIMATION = GRID_HZ // RATE_HZ
+BATCH_S = 0.1
+MEMORY_S = 90
+
+# Filters. All have linear phase and one delay, so their outputs line up.
+DELAY = 10
+OUTLINE_WINDOW_S = 0.35
+SMOOTH_WINDOW_S = 0.85
+RIPPLE_ABOVE_HZ = 0.8
+NOISE_ABOVE_HZ = 3.0
+ENVELOPE_S = 4.0
+
+# The threshold. A share is a fraction of the typical depth.
+RECENT_BREATHS = 7
+LOWEST_SHARE = 0.15
+HIGHEST_SHARE = 0.4
+RIPPLE_MARGIN = 8.0
+NOISE_MARGIN = 6.0
+SIGH_RATIO = 2.5
+DRIFT_SHARE_PER_S = 0.02
+
+# The search-back.
+SEARCH_AFTER_S = 3
+SEARCH_EVERY_S = 1
+RHYTHM_BREATHS = 3
+LIKENESS = 0.5
+FAINTEST_SHARE = 0.05
+SLOWEST_HEARTBEAT_S = 1.4
+FASTEST_BREATH_S = 0.95
+LONGEST_HOLD_S = 65
+OPENING_HOLD_S = 25
+
+# Timing.
+LONGEST_LEAD_IN_S = 6
+CORNER_SLOPE_SHARE = 0.2
+ROUNDING_SHARE = 0.3
+
+# Gaps.
+LONGEST_DROPOUT_S = 0.2
+LARGEST_JUMP_SHARE = 0.15
+WHOLE_RISE_SHARE = 0.8
+
+
+@dataclass(frozen=True)
+class Breath:
+    """One cycle, in seconds on the sample clock.
+
+    `onset_s` and `peak_s` are the start and the end of the inhalation. `end_s` is the onset of
+    the next one, or NaN if a gap or the end of the input comes first.
+    """
+
+    onset_s: float
+    peak_s: float
+    end_s: float
+
+
+class BreathDetector:
+    """Finds breaths in a DC-coupled volume trace at `GRID_HZ`, inhalation positive.
+
+    The trace may have any unit and offset. Its first sample belongs to `start_s`, and a lost
+    sample is NaN. The result does not depend on how it is cut into chunks.
+    """
+
+    def __init__(self, start_s: float = 0.0) -> None:
+        self._start_s = start_s
+        self._habit = _Habit()
+        self._stretch: _Stretch | None = None
+        self._waiting: list[float] = []
+        self._position = 0
+        self._lost = 0
+
+    def process(self, volume: Array) -> list[Breath]:
+        """Take the next samples and return the breaths that they complete."""
+        # Filtering costs as much for one sample as for a hundred, so a few are saved up.
+        if len(self._waiting) + len(volume) < BATCH_S * GRID_HZ:
+            self._waiting += volume.tolist()
+            return []
+        return self._take(volume)
+
+    def finish(self) -> list[Breath]:
+        """End the input and return what is left, with the last breath if its exhalation began."""
+        return self._take(np.empty(0)) + self._end_stretch()
+
+    def _take(self, volume: Array) -> list[Breath]:
+        samples = np.concatenate([self._waiting, volume])
+        self._waiting = []
+        if not len(samples):
+            return []
+        valid = np.isfinite(samples)
+        edges = np.flatnonzero(valid[1:] != valid[:-1]) + 1
+        breaths = []
+        for start, stop in pairwise([0, *edges.tolist(), len(samples)]):
+            if valid[start]:
+                breaths += self._take_valid(samples[start:stop])
+            else:
+                self._lost += stop - start
+                if self._lost > LONGEST_DROPOUT_S * GRID_HZ:
+                    breaths += self._end_stretch()
+            self._position += stop - start
+        return breaths
+
+    def _take_valid(self, samples: Array) -> list[Breath]:
+        breaths = []
+        if self._stretch and self._lost:
+            bridge = self._stretch.bridge(self._lost, samples[0])
+            if bridge is None:
+                breaths = self._end_stretch()
+            else:
+                samples = np.concatenate([bridge, samples])
+        self._lost = 0
+        if not self._stretch:
+            start_s = self._start_s + self._position / GRID_HZ
+            self._stretch = _Stretch(start_s, self._habit)
+        return breaths + self._stretch.process(samples)
+
+    def _end_stretch(self) -> list[Breath]:
+        stretch, self._stretch = self._stretch, None
+        return stretch.finish() if stretch else []
+
+
+class _Habit:
+    """How deep and how fast the subject has been breathing. It outlasts gaps."""
+
+    def __init__(self) -> None:
+        self._recent: deque[tuple[float, float]] = deque(maxlen=RECENT_BREATHS)
+        self.depth = 0.0
+        """In the trace's unit; zero until the first breath is seen."""
+        self.period_s = math.inf
+
+    def add(self, depth: float, period_s: float) -> None:
+        self._recent.append((depth, period_s))
+        self.depth, self.period_s = map(median, zip(*self._recent, strict=True))
+
+    def replace(self, depth: float, period_s: float) -> None:
+        self._recent.clear()
+        self.add(depth, period_s)
+
+
+def _hann(width_s: float) -> Array:
+    """A weighted moving average. Its weights are positive, so a step does not ring."""
+    weights = signal.windows.hann(round(width_s * RATE_HZ) + 2)[1:-1]
+    return np.pad(weights / weights.sum(), DELAY - len(weights) // 2)
+
+
+def _high_pass(cutoff_hz: float) -> Array:
+    taps = -signal.firwin(2 * DELAY + 1, cutoff_hz, fs=RATE_HZ)
+    taps[DELAY] += 1
+    return taps
+
+
+class _Filter:
+    """A linear filter that starts at rest and carries its state between chunks."""
+
+    def __init__(self, numerator: Array, pole: float = 0.0) -> None:
+        # Even a pole at zero keeps scipy on its sample-by-sample path, where the rounding
+        # does not depend on the cutting.
+        self._coefficients = numerator, np.array([1.0, -pole])
+        self._state = np.zeros(max(len(numerator) - 1, 1))
+
+    def __call__(self, samples: Array) -> Array:
+        output, self._state = signal.lfilter(*self._coefficients, samples, zi=self._state)
+        return output
+
+
+class _Traces:
+    """The recent past of one gapless stretch at `RATE_HZ`, filtered four ways, delay removed.
+
+    `smooth` decides what is a breath, and the sharper `outline` says when. `ripple` and
+    `noise` are the mean magnitudes in the band of the heartbeat and above it.
+    """
+
+    TAPS = (
+        _hann(OUTLINE_WINDOW_S),
+        _hann(SMOOTH_WINDOW_S),
+        _high_pass(RIPPLE_ABOVE_HZ),
+        _high_pass(NOISE_ABOVE_HZ),
+    )
+    OUTLINE, SMOOTH, RIPPLE, NOISE = range(4)
+
+    def __init__(self) -> None:
+        pole = math.exp(-1 / (ENVELOPE_S * RATE_HZ))
+        self._filters = [_Filter(taps) for taps in self.TAPS]
+        self._envelopes = {
+            row: _Filter(np.array([1 - pole]), pole) for row in (self.RIPPLE, self.NOISE)
+        }
+        self._rows = np.empty((len(self.TAPS), 0))
+        self._spare = np.empty(0)
+        self._origin: float | None = None
+        self.stop = -DELAY
+        """The index after the newest sample."""
+
+    def extend(self, volume: Array) -> None:
+        """Add samples at `GRID_HZ`, and forget what was already older than the memory."""
+        if self._origin is None:
+            self._origin = volume[0]
+        volume = np.concatenate([self._spare, volume - self._origin])
+        whole = len(volume) - len(volume) % DECIMATION
+        self._spare = volume[whole:]
+        if not whole:
+            return
+        means = volume[:whole].reshape(-1, DECIMATION).cumsum(axis=1)[:, -1] / DECIMATION
+        rows = [apply(means) for apply in self._filters]
+        for row, envelope in self._envelopes.items():
+            rows[row] = envelope(np.abs(rows[row]))
+        kept = self._rows[:, -(MEMORY_S + LONGEST_LEAD_IN_S + SEARCH_EVERY_S) * RATE_HZ :]
+        self._rows = np.concatenate([kept, rows], axis=1)
+        self.stop += len(means)
+
+    def between(self, start: int, stop: int) -> Array:
+        """All four rows from index `start` up to `stop`."""
+        first = self.stop - self._rows.shape[1]
+        return self._rows[:, start - first : stop - first]
+
+
+class _Stretch:
+    """Follows the breathing from one gap to the next."""
+
+    def __init__(self, start_s: float, habit: _Habit) -> None:
+        self._start_s = start_s + (DECIMATION - 1) / 2 / GRID_HZ
+        self._habit = habit
+        self._traces = _Traces()
+        self._tail = np.empty(0)
+        self._completed: list[Breath] = []
+        self._cursor = 0
+        self._next_search = SEARCH_AFTER_S * RATE_HZ
+        self._direction = -1.0
+        """+1 while inhaling, -1 while exhaling. A hold belongs to the movement before it."""
+        self._turned = 0
+        """The index at which that direction became certain."""
+        self._origin = math.nan
+        """The level that the movement started from, times the direction."""
+        self._extreme = -math.inf
+        """The furthest level that it has reached, times the direction, less drift."""
+        self._onset: float | None = None
+        self._peak: float | None = None
+        self._depth = 0.0
+
+    def process(self, volume: Array) -> list[Breath]:
+        tail_length = round(LONGEST_DROPOUT_S * GRID_HZ)
+        self._tail = np.concatenate([self._tail, volume[-tail_length:]])[-tail_length:]
+        for start in range(0, len(volume), MEMORY_S * GRID_HZ):
+            self._traces.extend(volume[start : start + MEMORY_S * GRID_HZ])
+            while self._cursor < self._traces.stop:
+                self._follow(min(self._traces.stop, self._next_search))
+                if self._cursor == self._next_search:
+                    self._next_search += SEARCH_EVERY_S * RATE_HZ
+                    self._search_back()
+        completed, self._completed = self._completed, []
+        return completed
+
+    def finish(self) -> list[Breath]:
+        # Holding the last level pushes the end of the trace through the filters.
+        completed = self.process(np.full(DELAY * DECIMATION, self._tail[-1]))
+        self._search_back(final=True)
+        self._follow(self._traces.stop)
+        if self._direction < 0:
+            self._complete(math.nan)
+        return completed + self._completed
+
+    def bridge(self, lost: int, after: float) -> Array | None:
+        """A straight line over `lost` samples, or None if the level jumped meanwhile."""
+        before = self._tail[-1]
+        expected = before + (before - self._tail[0]) * (lost + 1) / len(self._tail)
+        surprise = min(abs(after - expected), abs(after - before))
+        if 0 < LARGEST_JUMP_SHARE * self._habit.depth < surprise:
+            return None
+        return np.linspace(before, after, lost + 2)[1:-1]
+
+    def _follow(self, stop: int) -> None:
+        """Move the cursor to `stop`, turning wherever the trace retreats from its extreme."""
+        start, self._cursor = self._cursor, max(stop, self._cursor)
+        depth = self._habit.depth
+        if not depth or stop <= start:
+            return
+        direction, extreme = self._direction, self._extreme
+        drift = DRIFT_SHARE_PER_S * depth / RATE_HZ
+        rows = self._traces.between(start, stop)[_Traces.SMOOTH :].tolist()
+        for index, level, ripple, noise in zip(range(start, stop), *rows, strict=True):
+            extreme -= drift
+            retreat = extreme - direction * level
+            if retreat < 0:
+                extreme = direction * level
+            elif retreat > LOWEST_SHARE * depth and retreat > NOISE_MARGIN * noise:
+                # A movement far beyond the habit may be a change of gain, with ripple to match.
+                scale = max(depth, (extreme - self._origin) / SIGH_RATIO)
+                threshold = min(RIPPLE_MARGIN * ripple, HIGHEST_SHARE * scale)
+                if retreat > threshold and retreat > LOWEST_SHARE * scale:
+                    self._turn(index, extreme, retreat)
+                    direction, depth = self._direction, self._habit.depth
+                    extreme = direction * level
+                    drift = DRIFT_SHARE_PER_S * depth / RATE_HZ
+        self._extreme = extreme
+
+    def _turn(self, index: int, extreme: float, retreat: float) -> None:
+        if self._direction > 0:
+            self._end_inhalation(index)
+        else:
+            onset = self._find_onset(index, retreat)
+            self._complete(onset)
+            self._onset, self._peak = onset, None
+        self._direction, self._origin, self._turned = -self._direction, -extreme, index
+        self._next_search = max(self._next_search, index + SEARCH_AFTER_S * RATE_HZ)
+
+    def _complete(self, end: float) -> None:
+        if self._onset is None or self._peak is None:
+            return
+        times = (self._start_s + index / RATE_HZ for index in (self._onset, self._peak, end))
+        self._completed.append(Breath(*times))
+        if not math.isnan(end):
+            self._habit.add(self._depth, (end - self._onset) / RATE_HZ)
+
+    def _find_onset(self, index: int, rise: float) -> float:
+        """Where the inhalation began that has risen by `rise` at `index`."""
+        start = max(self._turned, index - LONGEST_LEAD_IN_S * RATE_HZ)
+        rows = self._traces.between(start, index + 1)
+        # Backwards and upside down, the start of a rise is the end of one.
+        outline, smooth = -rows[: _Traces.RIPPLE, ::-1]
+        return index - _end_of_rise(outline, smooth, rise)
+
+    def _end_inhalation(self, index: int) -> None:
+        if self._onset is None or self._peak is not None:
+            return
+        start = max(math.ceil(self._onset), index - MEMORY_S * RATE_HZ)
+        outline, smooth = self._traces.between(start, index + 1)[: _Traces.RIPPLE]
+        self._depth = float(smooth.max() - smooth[0])
+        self._peak = start + _end_of_rise(outline, smooth, self._depth)
+        if self._onset < 1 and self._depth < WHOLE_RISE_SHARE * self._habit.depth:
+            self._onset = None  # The stretch opened in the middle of this inhalation.
+
+    def _search_back(self, final: bool = False) -> None:
+        """If the time since the last turn holds breaths, adopt their size and go over it again."""
+        if self._direction > 0 and self._cursor - self._turned > LONGEST_HOLD_S * RATE_HZ:
+            self._end_inhalation(self._cursor - 1)  # before it slips out of memory
+        start = max(self._turned, self._cursor - MEMORY_S * RATE_HZ)
+        rhythm = _find_rhythm(self._traces.between(start, self._cursor), self._habit, final)
+        if rhythm:
+            self._habit.replace(rhythm.depth, rhythm.period_s)
+            self._cursor = self._turned = start + rhythm.start
+            self._origin, self._extreme = math.nan, -math.inf
+
+
+def _end_of_rise(outline: Array, smooth: Array, height: float) -> float:
+    """The fractional index at which a rise by `height` from the first sample ends.
+
+    The trace is tilted by a share of the rise's slope. Its highest point is then the corner
+    of a plateau, whatever noise and drift do further along.
+    """
+    duration = max(int((smooth >= smooth[0] + 0.8 * height).argmax()), 1)
+    tilt = CORNER_SLOPE_SHARE * height / duration
+    corner = int((outline - tilt * np.arange(len(outline))).argmax())
+    # A rounded top goes on rising a little beyond that corner.
+    last = min(corner + math.ceil(ROUNDING_SHARE * duration), len(outline) - 1)
+    while corner < last and outline[corner + 1] > outline[corner]:
+        corner += 1
+    if 0 < corner < len(outline) - 1:
+        before, top, after = outline[corner - 1 : corner + 2].tolist()
+        if before < top >= after:
+            return corner + (after - before) / (2 * (2 * top - before - after))
+    return corner
+
+
+@dataclass(frozen=True)
+class _Rhythm:
+    start: int
+    depth: float
+    period_s: float
+
+
+def _find_rhythm(rows: Array, habit: _Habit, final: bool) -> _Rhythm | None:
+    """Breaths that the threshold let pass, if they cannot be noise, drift or the heartbeat."""
+    smooth = rows[_Traces.SMOOTH]
+    waited_s = len(smooth) / RATE_HZ
+    if len(smooth) < 3:
+        return None
+    floor = 1.5 * NOISE_MARGIN * rows[_Traces.NOISE, -1]
+    if waited_s < LONGEST_HOLD_S:
+        floor = max(floor, FAINTEST_SHARE * habit.depth)
+    if np.ptp(smooth) <= floor:
+        return None
+    peaks, found = signal.find_peaks(smooth, prominence=floor)
+    if len(peaks) < (RHYTHM_BREATHS if habit.depth else 1):
+        return None
+    depths = found["prominences"]
+    alike = depths >= LIKENESS * depths.max()
+    peaks, depths, bases = peaks[alike], depths[alike], found["left_bases"][alike]
+    depth = float(np.median(depths))
+    if not habit.depth:
+        widths_s = signal.peak_widths(smooth, peaks)[0] / RATE_HZ
+        if np.median(widths_s) > SLOWEST_HEARTBEAT_S / 2:
+            return _Rhythm(0, depth, math.inf)
+    if len(peaks) < RHYTHM_BREATHS:
+        return None
+    periods_s = np.diff(peaks) / RATE_HZ
+    period_s = float(np.median(periods_s))
+    if periods_s[1 - RHYTHM_BREATHS :].min() < LIKENESS * periods_s[1 - RHYTHM_BREATHS :].max():
+        return None
+    if period_s < SLOWEST_HEARTBEAT_S:
+        patience_s = LONGEST_HOLD_S if habit.depth else 0 if final else OPENING_HOLD_S
+        familiar = habit.period_s < SLOWEST_HEARTBEAT_S
+        if period_s < FASTEST_BREATH_S or not (familiar or waited_s > patience_s):
+            return None
+    return _Rhythm(int(max(bases[0] - 2, peaks[0] - period_s * RATE_HZ, 0)), depth, period_s)
