@@ -1,39 +1,56 @@
-"""The streaming RSA filter."""
+"""The streaming filter that predicts RSA from breathing."""
+
+import math
 
 import numpy as np
-from scipy import signal
 
-from breathlab.core.rsa.model import Drive, RsaModel
-from breathlab.core.signals.channels import GRID_HZ, Array
+from breathlab.core.rsa.centring import Centring
+from breathlab.core.rsa.flow import Differentiator, Rectifier
+from breathlab.core.rsa.model import RsaModel
+from breathlab.core.rsa.statespace import StateSpace
+from breathlab.core.signals.channels import Array
+
+FEWEST_VECTORISED = 48
+"""Fewer samples than this are quicker one by one."""
+
+MOST_VECTORISED = 16384
+"""A longer chunk goes through in pieces, which bounds the memory."""
 
 
 class RsaFilter:
-    """Predicts the RSA in ms from past volume."""
+    """Predicts the RSA in ms from past volume at GRID_HZ: corrected = heart period - RSA.
+
+    Volume has the unit and sign that the model was fitted to, and any offset. A sample that is
+    not finite is a gap and gives NaN. `step` and `process` share their state and may be mixed.
+    """
 
     def __init__(self, model: RsaModel) -> None:
-        self._terms = model.terms
-        self._last = np.nan
-        self._sections = []
-        for term in model.terms:
-            poles = [1, 2 * term.zeta * term.omega_rad_s, term.omega_rad_s**2]
-            zeros = np.roots(term.b)
-            poles = np.trim_zeros(np.polymul(poles, [term.lag_s, 1]), "f")
-            analogue = (np.r_[zeros, 0], np.r_[np.roots(poles), -0.05], term.b[0] / poles[0])
-            self._sections.append(signal.zpk2sos(*signal.bilinear_zpk(*analogue, GRID_HZ)))
-        self._states = [np.zeros((len(sos), 2)) for sos in self._sections]
+        self._differentiator = Differentiator()
+        self._drives = [(Rectifier(branch.drive), branch.mean_flow) for branch in model.branches]
+        self._responses = StateSpace(model.branches)
+        self._centring = Centring(model.mean_ibi_ms)
 
     def step(self, volume: float) -> float:
-        return float(self.process(np.array([volume]))[0])
+        flow, known = self._differentiator.step(float(volume)), math.isfinite(volume)
+        drives = [rectifier.step(flow) - mean if known else 0.0 for rectifier, mean in self._drives]
+        rsa_ms = self._centring.step(self._responses.step(drives))
+        return rsa_ms if known else math.nan
 
     def process(self, volume: Array) -> Array:
-        rsa_ms = volume * 0
-        if len(volume):
-            flow = np.nan_to_num(np.diff(volume, prepend=self._last)) * GRID_HZ
-            self._last = volume[-1]
-            drives = {Drive.FLOW: flow, Drive.INHALE: flow.clip(0), Drive.EXHALE: (-flow).clip(0)}
-            for i, term in enumerate(self._terms):
-                part, self._states[i] = signal.sosfilt(
-                    self._sections[i], drives[term.drive], zi=self._states[i]
-                )
-                rsa_ms += part
+        if len(volume) < FEWEST_VECTORISED:
+            return np.array([self.step(sample) for sample in volume.tolist()])
+        rsa_ms = np.empty(len(volume))
+        for start in range(0, len(volume), MOST_VECTORISED):
+            piece = slice(start, start + MOST_VECTORISED)
+            rsa_ms[piece] = self._process_piece(volume[piece])
+        return rsa_ms
+
+    def _process_piece(self, volume: Array) -> Array:
+        flow, gap = self._differentiator.process(volume), ~np.isfinite(volume)
+        drives = np.empty((len(volume), len(self._drives)))
+        for column, (rectifier, mean) in enumerate(self._drives):
+            drives[:, column] = rectifier.process(flow) - mean
+        drives[gap] = 0.0
+        rsa_ms = self._centring.process(self._responses.process(drives))
+        rsa_ms[gap] = np.nan
         return rsa_ms

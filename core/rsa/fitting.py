@@ -1,41 +1,56 @@
-"""Fit a person's RSA model to their breathing and beats."""
+"""Fits a person's RSA model, and judges it on beats that the fit did not see."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from breathlab.core.errors import UserError
-from breathlab.core.rsa.filter import RsaFilter
-from breathlab.core.rsa.model import Drive, RsaModel, Term
-from breathlab.core.signals.channels import GRID_HZ, Array
+from breathlab.core.rsa.kinds import KINDS
+from breathlab.core.rsa.model import RsaModel
+from breathlab.core.rsa.regression import blocks
+from breathlab.core.rsa.training import Training
+from breathlab.core.signals.channels import Array
 
-KINDS = ("auto", "third-order", "typical", "linear")
+FOLDS = 4
+
+STEADY_SD_MS = 0.01
+"""A heart period that varies less, as under a pacemaker, leaves nothing to explain."""
 
 
 @dataclass(frozen=True)
 class Fit:
+    """`explained` is the cross-validated share of detrended heart-period variance removed.
+
+    It is at most 1, and negative where the correction adds variance.
+    """
+
     model: RsaModel
     explained: float
 
 
 def fit_model(volume: Array, times_s: Array, ibi_ms: Array, kind: str = "auto") -> Fit:
+    """Fit a model of one of the KINDS to volume at GRID_HZ and the intervals ending at `times_s`.
+
+    Times rise and count from the first sample of volume. NaN marks a gap in the volume and an
+    invalid interval. Beats outside the volume are left out.
+    """
     if kind not in KINDS:
-        raise UserError(f"There is no RSA model '{kind}'. Choose one of {', '.join(KINDS)}.")
-    if kind == "typical":
-        inhale = Term(Drive.INHALE, 0.585, 0.608, 2.88, (-166.9, -779.7, 158.4))
-        exhale = Term(Drive.EXHALE, 0.460, 0.295, 8.0, (225.2, -955.2, 146.1))
-        return Fit(RsaModel(kind, (inhale, exhale)), 0.0)
-    index = (times_s * GRID_HZ).astype(int).clip(0, len(volume) - 1)
-    if np.nansum(ibi_ms) < 45_000:
-        raise UserError("Too few beats to fit an RSA model. Record at least a minute.")
-    bank = [Term(Drive.FLOW, w, 0.7, 0.0, b) for w in (0.5, 1, 2, 4) for b in ((1.0,), (1.0, 0.0))]
-    x = np.column_stack([RsaFilter(RsaModel(kind, (t,))).process(volume)[index] for t in bank])
-    usable = np.isfinite(ibi_ms + x[:, 0])
-    x, y = x[usable], ibi_ms[usable] - ibi_ms[usable].mean()
-    normal = x.T @ x
-    gains = np.linalg.solve(normal + 0.01 * np.diag(np.diag(normal)), x.T @ y)
-    terms = tuple(
-        Term(t.drive, t.omega_rad_s, t.zeta, 0.0, tuple(float(g * b) for b in t.b))
-        for t, g in zip(bank, gains, strict=True)
+        raise UserError(f"There is no RSA model '{kind}'. Choose one of: {', '.join(KINDS)}.")
+    training = Training(volume, times_s, ibi_ms)
+    branches = tuple(
+        replace(branch, mean_flow=training.breathing.mean_flow(branch.drive))
+        for branch in KINDS[kind](training, np.ones(len(training.ibi_ms), dtype=bool))
     )
-    return Fit(RsaModel(kind, terms), float(1 - np.var(y - x @ gains) / np.var(y)))
+    model = RsaModel(kind, branches, float(training.ibi_ms.mean()))
+    return Fit(model, _explained(training, kind) if branches else 0.0)
+
+
+def _explained(training: Training, kind: str) -> float:
+    """The whole fit, with all its choices, is repeated without each block in turn."""
+    period_ms = training.detrend(training.ibi_ms)
+    if period_ms.std() < STEADY_SD_MS:
+        return 0.0
+    rsa_ms = np.empty(len(period_ms))
+    for block in blocks(len(period_ms), FOLDS):
+        rsa_ms[block] = training.detrend(training.predict(KINDS[kind](training, ~block)))[block]
+    return float(1 - np.var(period_ms - rsa_ms) / np.var(period_ms))
