@@ -1,5 +1,6 @@
 """What a channel measures, and the chunks in which its samples travel."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import TypeAlias
@@ -37,3 +38,15 @@ class Channel:
     role: Role | None = None
     unit: str = ""
     inverted: bool = False
+
+
+BREATHING_ROLES = (Role.CHEST, Role.ABDOMEN, Role.IMPEDANCE, Role.VOLUME, Role.FLOW)
+"""The roles from which a volume can be made, the preferred ones first."""
+
+
+def index_of(role: Role, channels: Sequence[Channel]) -> int | None:
+    return next((index for index, channel in enumerate(channels) if channel.role is role), None)
+
+
+def grid_index(time_s: float) -> int:
+    return round(time_s * GRID_HZ)

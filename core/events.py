@@ -1,0 +1,48 @@
+"""All that happens in a visit besides samples. Each event carries its time on the sample clock.
+
+Samples and events together decide every result, so a replay shows what was shown live.
+"""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from breathlab.core.breath.amplifier import Weights
+from breathlab.core.pacing.pacer import PacingChanged, PacingStarted
+from breathlab.core.rsa.model import RsaModel
+from breathlab.core.signals.gaps import Gap
+
+
+@dataclass(frozen=True)
+class Marker:
+    time_s: float
+    label: str
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Zeroed:
+    """`zero` is the amplifier's sum at relaxed exhalation."""
+
+    time_s: float
+    zero: float
+
+
+@dataclass(frozen=True)
+class Weighted:
+    """New weights, with their zero. It ends the RSA model, which belongs to the old ones."""
+
+    time_s: float
+    weights: Weights
+    zero: float
+
+
+@dataclass(frozen=True)
+class Modelled:
+    time_s: float
+    model: RsaModel | None
+
+
+Setting: TypeAlias = Zeroed | Weighted | Modelled
+"""The events that change what the pipeline computes."""
+
+Event: TypeAlias = Setting | Marker | Gap | PacingStarted | PacingChanged

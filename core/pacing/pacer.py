@@ -1,0 +1,165 @@
+"""Lays a plan on the time axis, and lays the rest anew when the operator steps in."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from enum import StrEnum
+
+from breathlab.core.pacing.plan import Cue, Plan
+from breathlab.core.pacing.timeline import Place, Stroke, Timeline, idle_from
+
+RELEASE_S = 1.5
+"""An interrupted target glides down to relaxed exhalation in this time."""
+LEAD_IN_S = 3.0
+"""Warning before the pacing sets in again."""
+
+
+class Action(StrEnum):
+    PAUSE = "pause"
+    RESUME = "resume"
+    SKIP = "skip"
+    REPEAT = "repeat"
+    RATE = "rate"
+    DEPTH = "depth"
+    STOP = "stop"
+
+
+@dataclass(frozen=True)
+class PacingStarted:
+    time_s: float
+    plan: Plan
+
+
+@dataclass(frozen=True)
+class PacingChanged:
+    """`factor` multiplies the plan's rate (for this block) or its depth (for this run)."""
+
+    time_s: float
+    action: Action
+    factor: float = 1.0
+
+
+class Pacer:
+    """Holds the timeline. Only the future is ever laid anew, and never with a jump."""
+
+    def __init__(self) -> None:
+        self.timeline = Timeline()
+        self.depth = 1.0
+        self._takes = 0
+        self._interrupted: Stroke | None = None
+        self._interrupted_s = 0.0
+
+    def apply(self, event: PacingStarted | PacingChanged) -> None:
+        now_s = event.time_s
+        if isinstance(event, PacingStarted):
+            self.depth = 1.0
+            future = self._leave_for(now_s, Place(event.plan, 0, 0, 0), lead_in=False)
+        elif place := self.timeline.at(now_s).place:
+            future = self._changed(event, place)
+        else:
+            return
+        if future:
+            past = [stroke for stroke in self.timeline.strokes if stroke.start_s < now_s]
+            self.timeline = Timeline(past + future)
+
+    def _changed(self, event: PacingChanged, place: Place) -> list[Stroke]:
+        """The strokes from now on; none if the change means nothing at this moment."""
+        now_s, paused = event.time_s, self.timeline.paused
+        stroke = self.timeline.at(now_s)
+        match event.action:
+            case Action.STOP:
+                return [idle_from(now_s)]
+            case Action.PAUSE if not paused:
+                self._interrupted, self._interrupted_s = stroke, now_s
+                release = self._release(now_s, place)
+                return [*release, idle_from(release[0].end_s if release else now_s, place)]
+            case Action.RESUME if paused:
+                return self._resume(now_s, place)
+            case Action.SKIP:
+                return self._leave_for(now_s, replace(place, block=place.block + 1, move=0))
+            case Action.REPEAT:
+                blocks = place.plan.blocks
+                paced = (index for index in range(place.block, -1, -1) if blocks[index].paced)
+                block = next(paced, place.block)
+                return self._leave_for(now_s, replace(place, block=block, move=0))
+            case Action.RATE if stroke.block and stroke.block.rate_per_min:
+                return [] if stroke.connecting else self._retime(now_s, stroke, place, event.factor)
+            case Action.DEPTH:
+                self.depth = event.factor
+                if paused:
+                    return []
+                if stroke.connecting:
+                    return self._leave_for(now_s, self._upcoming(now_s, place), stroke.speed)
+                return self._retime(now_s, stroke, place, stroke.speed)
+        return []
+
+    def _resume(self, now_s: float, place: Place) -> list[Stroke]:
+        """Free breathing goes on where it was, a rhythm redoes its breath, a trial starts over."""
+        stroke, block = self._interrupted, place.plan.blocks[place.block]
+        assert stroke is not None
+        if not block.paced and not stroke.connecting:
+            shift_s = now_s - self._interrupted_s
+            shifted = replace(stroke, origin_s=stroke.origin_s + shift_s, end_s=stroke.end_s + shift_s)
+            return self._retime(now_s, shifted, self._new_take(place), 1.0)
+        inhalations = [i for i, move in enumerate(block.moves[: place.move + 1]) if move.cue is Cue.IN]
+        is_trial = sum(move.cue is Cue.IN for move in block.moves) <= 2
+        move = 0 if is_trial or not inhalations else inhalations[-1]
+        return self._leave_for(now_s, replace(place, move=move), stroke.speed)
+
+    def _upcoming(self, now_s: float, place: Place) -> Place:
+        ahead = self.timeline.strokes[self.timeline.index(now_s) :]
+        past_the_end = replace(place, block=len(place.plan.blocks))
+        return next((s.place for s in ahead if s.place and not s.connecting), past_the_end)
+
+    def _retime(self, now_s: float, stroke: Stroke, place: Place, speed: float) -> list[Stroke]:
+        """Go on from the present phase of the present move."""
+        stretch = stroke.speed / speed
+        rest = replace(
+            stroke,
+            start_s=now_s,
+            origin_s=now_s - (now_s - stroke.origin_s) * stretch,
+            end_s=now_s + (stroke.end_s - now_s) * stretch,
+            place=place,
+            speed=speed,
+        )
+        level = 0.0 if rest.cue is Cue.FREE else rest.to_level
+        return [rest, *self._lay(rest.end_s, level, replace(place, move=place.move + 1), speed)]
+
+    def _leave_for(
+        self, now_s: float, place: Place, speed: float = 1.0, *, lead_in: bool = True
+    ) -> list[Stroke]:
+        """Come down to relaxed exhalation, then go on at `place`."""
+        blocks = place.plan.blocks
+        strokes = self._release(now_s, replace(place, block=min(place.block, len(blocks) - 1)))
+        start_s = strokes[0].end_s if strokes else now_s
+        cue = blocks[place.block].moves[place.move].cue if place.block < len(blocks) else None
+        if lead_in and cue is Cue.IN:
+            end_s = start_s + LEAD_IN_S
+            ready = Stroke(start_s, start_s, end_s, Cue.READY, 0.0, 0.0, False, place, True, speed)
+            strokes, start_s = [*strokes, ready], end_s
+        return [*strokes, *self._lay(start_s, 0.0, self._new_take(place), speed)]
+
+    def _release(self, now_s: float, place: Place) -> list[Stroke]:
+        level = self.timeline.level(now_s)
+        if not level > 0:
+            return []
+        return [Stroke(now_s, now_s, now_s + RELEASE_S, Cue.OUT, level, 0.0, False, place, True)]
+
+    def _new_take(self, place: Place) -> Place:
+        self._takes += 1
+        return replace(place, take=self._takes)
+
+    def _lay(self, time_s: float, level: float, place: Place, speed: float) -> Iterator[Stroke]:
+        while place.block < len(place.plan.blocks):
+            moves = place.plan.blocks[place.block].moves
+            for index, move in enumerate(moves[place.move :], place.move):
+                end_s = time_s + move.duration_s / speed
+                to_level = move.level * self.depth if move.cue in (Cue.IN, Cue.OUT) else level
+                stroke = Stroke(time_s, time_s, end_s, move.cue, place=replace(place, move=index))
+                if move.cue is not Cue.FREE:
+                    stroke = replace(
+                        stroke, from_level=level, to_level=to_level, straight=move.straight
+                    )
+                yield replace(stroke, speed=speed)
+                time_s, level = end_s, to_level
+            place, speed = self._new_take(replace(place, block=place.block + 1, move=0)), 1.0
+        yield idle_from(time_s)

@@ -1,0 +1,99 @@
+"""A protocol worked out into the single moves that the subject is asked to make."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class Cue(StrEnum):
+    FREE = "free"
+    READY = "ready"
+    IN = "in"
+    HOLD = "hold"
+    OUT = "out"
+
+
+class Style(StrEnum):
+    """With which part of the body to breathe."""
+
+    NATURAL = "natural"
+    CHEST = "chest"
+    BELLY = "belly"
+    ISOVOLUME = "isovolume"
+
+
+@dataclass(frozen=True)
+class Move:
+    """The target goes to `level`, along half a cosine unless `straight`.
+
+    Level 0 is relaxed exhalation. In a hold the target stays where it is, and in free
+    breathing there is none.
+    """
+
+    cue: Cue
+    duration_s: float
+    level: float = 0.0
+    straight: bool = False
+
+
+@dataclass(frozen=True)
+class Stimulus:
+    """A marker, and a tone if it has a pitch, `at_s` after the start of its block."""
+
+    at_s: float
+    label: str
+    pitch_hz: float | None = None
+    duration_s: float = 0.5
+
+
+@dataclass(frozen=True)
+class Block:
+    """One trial or stretch. It begins and ends at relaxed exhalation.
+
+    `rate_per_min` is set for a steady rhythm, whose rate the operator can change.
+    """
+
+    shape: str
+    label: str
+    moves: tuple[Move, ...]
+    text: str = ""
+    style: Style = Style.NATURAL
+    rate_per_min: float | None = None
+    stimuli: tuple[Stimulus, ...] = ()
+
+    @property
+    def duration_s(self) -> float:
+        return sum(move.duration_s for move in self.moves)
+
+    @property
+    def paced(self) -> bool:
+        return any(move.cue in (Cue.IN, Cue.OUT) for move in self.moves)
+
+
+@dataclass(frozen=True)
+class Words:
+    """All that the subject reads, apart from a block's own text."""
+
+    free: str = "Breathe freely"
+    ready: str = "Breathe out and relax"
+    inhale: str = "In"
+    hold: str = "Hold"
+    exhale: str = "Out"
+    paused: str = "Paused. Breathe freely"
+    finished: str = "Finished. Thank you"
+
+    def of(self, cue: Cue) -> str:
+        return getattr(self, {Cue.IN: "inhale", Cue.OUT: "exhale"}.get(cue, cue.value))
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Levels and `window`, the half width of the target band, are in the volume's own unit."""
+
+    name: str
+    blocks: tuple[Block, ...]
+    window: float
+    words: Words = Words()  # noqa: RUF009 - frozen, so it can be shared
+
+    @property
+    def duration_s(self) -> float:
+        return sum(block.duration_s for block in self.blocks)

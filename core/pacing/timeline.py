@@ -1,0 +1,122 @@
+"""The target as a pure function of the sample time."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import groupby
+
+import numpy as np
+
+from breathlab.core.pacing.plan import Block, Cue, Plan
+from breathlab.core.signals.channels import Array
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where in which plan. `take` numbers the starts of blocks, repeats included."""
+
+    plan: Plan
+    block: int
+    move: int
+    take: int
+
+
+@dataclass(frozen=True)
+class Stroke:
+    """A move laid on the time axis. It lasts until the next stroke starts.
+
+    `start_s` lies after `origin_s` when the stroke takes over part-way through its move.
+    A `connecting` stroke is no move of the plan: it leads out of or into an interrupted block.
+    """
+
+    start_s: float
+    origin_s: float
+    end_s: float
+    cue: Cue
+    from_level: float = math.nan
+    to_level: float = math.nan
+    straight: bool = False
+    place: Place | None = None
+    connecting: bool = False
+    speed: float = 1.0
+
+    @property
+    def block(self) -> Block | None:
+        return self.place.plan.blocks[self.place.block] if self.place else None
+
+
+@dataclass(frozen=True)
+class Take:
+    """One run through a block, as it happened or is going to. `complete` unless cut short."""
+
+    plan: Plan
+    block: Block
+    start_s: float
+    end_s: float
+    strokes: tuple[Stroke, ...]
+    complete: bool
+
+
+def idle_from(time_s: float, place: Place | None = None) -> Stroke:
+    """No target from now on. With a place, the run is paused there."""
+    return Stroke(time_s, time_s, math.inf, Cue.FREE, place=place, connecting=True)
+
+
+class Timeline:
+    """All strokes, past and planned. It never changes, so any thread may read it."""
+
+    def __init__(self, strokes: Sequence[Stroke] = ()) -> None:
+        self.strokes = tuple(strokes) or (idle_from(0.0),)
+        self._starts = [stroke.start_s for stroke in self.strokes]
+        self._table = np.array(
+            [
+                (s.start_s, s.origin_s, s.end_s - s.origin_s, s.from_level, s.to_level, s.straight)
+                for s in self.strokes
+            ]
+        ).T.copy()
+
+    def target(self, times_s: Array) -> Array:
+        """The level to be at; NaN where breathing is free."""
+        which = np.maximum(np.searchsorted(self._table[0], times_s, side="right") - 1, 0)
+        _, origin_s, length_s, start, end, straight = self._table[:, which]
+        phase = np.clip((times_s - origin_s) / length_s, 0, 1)
+        return start + (end - start) * np.where(straight, phase, (1 - np.cos(np.pi * phase)) / 2)
+
+    def level(self, time_s: float) -> float:
+        return float(self.target(np.array([time_s]))[0])
+
+    def index(self, time_s: float) -> int:
+        return max(bisect_right(self._starts, time_s) - 1, 0)
+
+    def at(self, time_s: float) -> Stroke:
+        return self.strokes[self.index(time_s)]
+
+    def running(self, time_s: float) -> bool:
+        """Whether a protocol is under way, paused or not."""
+        return self.at(time_s).place is not None
+
+    @property
+    def paused(self) -> bool:
+        return self.strokes[-1].place is not None
+
+    @property
+    def end_s(self) -> float:
+        """When the target ends, for good or for a pause."""
+        return self.strokes[-1].start_s
+
+    @cached_property
+    def takes(self) -> tuple[Take, ...]:
+        return tuple(self._takes())
+
+    def _takes(self) -> Iterator[Take]:
+        def take_of(pair: tuple[Stroke, Stroke]) -> int | None:
+            return pair[0].place.take if pair[0].place and not pair[0].connecting else None
+
+        for number, group in groupby(zip(self.strokes, self.strokes[1:], strict=False), take_of):
+            strokes, following = zip(*group, strict=True)
+            if number is not None:
+                last, end_s = strokes[-1], following[-1].start_s
+                complete = last.place.move == len(last.block.moves) - 1 and end_s >= last.end_s
+                yield Take(last.place.plan, last.block, strokes[0].start_s, end_s, strokes, complete)

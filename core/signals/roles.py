@@ -1,0 +1,88 @@
+"""Giving channels their roles: by their usual labels, or as the user says."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from breathlab.core.errors import UserError
+from breathlab.core.signals.channels import Channel, Role
+
+# Tried in this order, so that "Resp Abd" is the abdomen and "Resp flow" a flow.
+_LABELS = (
+    (Role.ECG, r"e[ck]g\w*|ml ?i+|mcl|electrocardiogram|lead i+|^(i|ii|iii|av[rlf]|v [1-6])$"),
+    (Role.ABDOMEN, r"abd\w*|ab|belly|bauch|ventre"),
+    (Role.IMPEDANCE, r"imp|impedan\w*"),
+    (Role.FLOW, r"(air)?flow|fluss|débit|pneumotach\w*"),
+    (Role.VOLUME, r"vol|volum\w*|spiro\w*"),
+    (Role.PULSES, r"pulses|gas ?meter"),
+    (Role.CHEST, r"chest|tho|thor\w*|t[oó]ra[xc]\w*|rib ?cage|brust\w*|poitrine"),
+    (Role.CHEST, r"rsp\w*|resp|respir\w*|rip|pzt|belt|breath|breathing|atmung|呼吸"),
+    (Role.MARKER, r"markers?|trigger|trig|events?"),
+)
+# "Respiration rate" and "ECG quality" are figures derived from a signal, not the signal.
+_DERIVED = r"rate|bpm|quality|peaks|amplitude|phase"
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """What the user says about the input: `--rate`, `--map` and `--invert`.
+
+    A column is a channel's name, or its number from 1.
+    """
+
+    rate_hz: float | None = None
+    columns: tuple[tuple[Role, str], ...] = ()
+    inverted: tuple[Role, ...] = ()
+
+
+def usual_role(label: str) -> Role | None:
+    words = " ".join(re.findall(r"[^\W\d_]+|\d+", label.casefold()))
+    if re.search(rf"\b({_DERIVED})\b", words):
+        return None
+    return next((role for role, usual in _LABELS if re.search(rf"\b({usual})\b", words)), None)
+
+
+def wire(channels: Sequence[Channel], wiring: Wiring) -> tuple[Channel, ...]:
+    """The channels with roles and polarity. Each role goes to one channel at most."""
+    chosen: dict[int, Role] = {}
+    for role, column in wiring.columns:
+        index = _find(column, channels)
+        if index in chosen or role in chosen.values():
+            raise UserError(f"{role}={column} repeats a role or a column. Give each only once.")
+        chosen[index] = role
+    for index, channel in enumerate(channels):
+        if index not in chosen and channel.role and channel.role not in chosen.values():
+            chosen[index] = channel.role
+    for role in wiring.inverted:
+        if role not in chosen.values():
+            raise UserError(f"There is no {role} channel to invert. {listing(channels)}")
+    return tuple(
+        replace(
+            channel,
+            role=chosen.get(index),
+            inverted=channel.inverted != (chosen.get(index) in wiring.inverted),
+        )
+        for index, channel in enumerate(channels)
+    )
+
+
+def listing(channels: Sequence[Channel]) -> str:
+    numbered = (f"{number} '{channel.name}'" for number, channel in enumerate(channels, 1))
+    return f"The columns are {', '.join(numbered)}."
+
+
+def require_signal(channels: Sequence[Channel]) -> None:
+    if not any(channel.role not in (None, Role.MARKER, Role.PULSES) for channel in channels):
+        raise UserError(
+            "No channel is labelled as breathing or ECG. Say which is which with --map "
+            f"ROLE=COLUMN, such as --map chest=1 --map ecg=2. {listing(channels)}"
+        )
+
+
+def _find(column: str, channels: Sequence[Channel]) -> int:
+    for index, channel in enumerate(channels):
+        if channel.name.casefold() == column.strip().casefold():
+            return index
+    if column.isdecimal() and 1 <= int(column) <= len(channels):
+        return int(column) - 1
+    raise UserError(f"There is no column '{column}'. {listing(channels)}")

@@ -1,0 +1,32 @@
+"""Reading recordings. A format is a module with `read(path, rate_hz)`, and a line in FORMATS."""
+
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+
+from breathlab.core.errors import UserError
+from breathlab.core.signals.roles import Wiring, wire
+from breathlab.drivers.recording import Recording
+
+FORMATS = {
+    ".breath": "breath",
+    ".edf": "edf",
+    ".csv": "columns",
+    ".tsv": "columns",
+    ".txt": "columns",
+}
+
+
+def open_recording(path: Path, wiring: Wiring | None = None) -> Recording:
+    """Raises a UserError, and nothing else, for a file that cannot be read."""
+    wiring = wiring or Wiring()
+    if not path.is_file():
+        raise UserError(f"There is no file {path}. Check the name and the folder.")
+    module = next((m for end, m in FORMATS.items() if path.name.lower().endswith(end)), None)
+    if module is None:
+        raise UserError(f"{path.name} is of no known kind. These can be read: {' '.join(FORMATS)}")
+    try:
+        recording = import_module(f"{__name__}.{module}").read(path, wiring.rate_hz)
+    except OSError as error:
+        raise UserError(f"{path} cannot be read: {error.strerror or error}.") from error
+    return replace(recording, channels=wire(recording.channels, wiring))

@@ -1,0 +1,1 @@
+"""A virtual subject, wired to virtual sensors."""

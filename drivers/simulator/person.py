@@ -1,0 +1,64 @@
+"""What differs from one virtual subject to the next, and the randomness that they live by."""
+
+import math
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import signal
+
+from breathlab.core.signals.channels import Array
+
+BODY_HZ = 50
+"""The rate at which lungs and heart are worked out."""
+
+
+def randomness(seed: int, purpose: str) -> np.random.Generator:
+    """A stream for each purpose, so that no draw depends on how the others are interleaved."""
+    return np.random.default_rng([seed, zlib.crc32(purpose.encode())])
+
+
+@dataclass(frozen=True)
+class Person:
+    """`rsa_gain` and `rsa_stretch` scale the measured step responses in size and in time."""
+
+    seed: int
+    quiet_breath_l: float
+    breath_period_s: float
+    chest_share: float
+    reaction_s: float
+    heart_period_ms: float
+    rsa_gain: float
+    rsa_stretch: float
+    variability_ms: float
+
+    @classmethod
+    def from_seed(cls, seed: int) -> "Person":
+        between = randomness(seed, "person").uniform
+        return cls(
+            seed=seed,
+            quiet_breath_l=between(0.42, 0.6),
+            breath_period_s=between(3.6, 5.2),
+            chest_share=between(0.35, 0.6),
+            reaction_s=between(0.05, 0.2),
+            heart_period_ms=between(720, 880),
+            rsa_gain=between(0.7, 1.15),
+            rsa_stretch=between(0.95, 1.25),
+            variability_ms=between(12, 20),
+        )
+
+
+class Wander:
+    """A smooth random signal at BODY_HZ with mean 0: white noise through two equal lags."""
+
+    def __init__(self, seed: int, purpose: str, deviation: float, time_constant_s: float) -> None:
+        self._random = randomness(seed, purpose)
+        keep = math.exp(-1 / (time_constant_s * BODY_HZ))
+        variance = (1 + keep**2) / (1 - keep**2) ** 3
+        self._b, self._a = [deviation / math.sqrt(variance)], [1, -2 * keep, keep**2]
+        self._state = np.zeros(2)
+
+    def next(self, count: int) -> Array:
+        noise = self._random.standard_normal(count)
+        values, self._state = signal.lfilter(self._b, self._a, noise, zi=self._state)
+        return values

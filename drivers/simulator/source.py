@@ -1,0 +1,116 @@
+"""The virtual subject as a source of samples."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from breathlab.core.breath.amplifier import VolumeUnit
+from breathlab.core.pacing.timeline import Timeline
+from breathlab.core.signals.channels import Array, Channel, Chunk, Role
+from breathlab.drivers.simulator.ecg import Electrodes
+from breathlab.drivers.simulator.heart import Heart
+from breathlab.drivers.simulator.lungs import Breathing, Lungs
+from breathlab.drivers.simulator.person import BODY_HZ, Person, randomness
+from breathlab.drivers.simulator.sensors import SENSORS, OpticalBelt
+from breathlab.drivers.source import Delivery, Display, Metronome, Source
+
+USUAL_ROLES = (Role.CHEST, Role.ABDOMEN, Role.ECG, Role.FLOW)
+
+
+@dataclass
+class Truth:
+    """What really happened. Volume and RSA are at BODY_HZ, from time 0."""
+
+    volume_l: list[float] = field(default_factory=list)
+    rsa_ms: list[float] = field(default_factory=list)
+    r_peaks_s: list[float] = field(default_factory=list)
+
+    @property
+    def times_s(self) -> Array:
+        return np.arange(len(self.volume_l)) / BODY_HZ
+
+
+class Simulator(Source):
+    """The same person gives the same samples, however they are read.
+
+    The first `head_start_s` come as fast as they are read. A `truth` that is passed in is
+    filled as the subject lives, and so grows without bound.
+    """
+
+    def __init__(
+        self,
+        person: Person,
+        *,
+        rate_hz: float = 250.0,
+        roles: Sequence[Role] = USUAL_ROLES,
+        fast: bool = False,
+        head_start_s: float = 0.0,
+        truth: Truth | None = None,
+    ) -> None:
+        self.description = f"Virtual subject {person.seed}"
+        self.real_time = not fast
+        self.person, self.lungs, self._heart = person, Lungs(person), Heart(person)
+        self._rate_hz, self._roles, self._truth = rate_hz, roles, truth
+        self._metronome = Metronome(fast=fast, head_start_s=head_start_s)
+        self._electrodes = Electrodes(person.seed)
+        self._sensors = {r: SENSORS[r](person.seed, r) for r in roles if r is not Role.ECG}
+        self._noise = {role: randomness(person.seed, f"{role} noise") for role in self._sensors}
+        self._timeline, self._rest, self._per_litre = Timeline(), 0.0, 1.0
+        self._steps = self._samples = 0
+        # Time, volume and each sensor at the body's latest steps, to interpolate between.
+        self._body = np.empty((2 + len(self._sensors), 0))
+
+    def open(self) -> tuple[Channel, ...]:
+        units = {role: sensor.unit for role, sensor in self._sensors.items()} | {Role.ECG: "mV"}
+        return tuple(Channel(role.value, self._rate_hz, role, units[role]) for role in self._roles)
+
+    def read(self) -> Delivery:
+        return Delivery(self.samples_until(self._metronome.wait()))
+
+    def show(self, display: Display) -> None:
+        """A subject steers their trace, not their volume, so they learn how the two relate."""
+        self._timeline, weights = display.timeline, display.weights
+        in_litres = weights is not None and weights.unit is VolumeUnit.LITRES
+        self._rest, self._per_litre = 0.0, 1.0 if in_litres else 1 / self.person.quiet_breath_l
+        if weights is None or weights.follows_flow or weights.unit is VolumeUnit.RAW:
+            return
+        trial_l, share = np.array([0.0, 1.0]), self.person.chest_share
+        trial = Breathing(share * trial_l, (1 - share) * trial_l)
+        trace = np.full(2, -display.zero)
+        for role, gain in zip(weights.roles, weights.gains, strict=False):
+            belt = self._sensors[role]
+            if not isinstance(belt, OpticalBelt):
+                return
+            trace += gain * belt.would_measure(trial)
+        if trace[1] > trace[0]:
+            self._rest, self._per_litre = trace[0], trace[1] - trace[0]
+
+    def samples_until(self, time_s: float) -> Chunk:
+        times_s = np.arange(self._samples, int(time_s * self._rate_hz)) / self._rate_hz
+        if not len(times_s):
+            return tuple(times_s for _ in self._roles)
+        self._samples += len(times_s)
+        self._live_until(times_s[-1])
+        volume_l, *readings = (np.interp(times_s, self._body[0], row) for row in self._body[1:])
+        self._body = self._body[:, -3:]
+        samples = {Role.ECG: self._electrodes.millivolts(times_s, volume_l)}
+        for (role, sensor), reading in zip(self._sensors.items(), readings, strict=True):
+            samples[role] = reading + sensor.noise * self._noise[role].standard_normal(len(reading))
+        return tuple(samples[role] for role in self._roles)
+
+    def _live_until(self, time_s: float) -> None:
+        times_s = np.arange(self._steps, math.ceil(time_s * BODY_HZ) + 1) / BODY_HZ
+        if not len(times_s):
+            return
+        self._steps += len(times_s)
+        breathing = self.lungs.breathe(times_s, self._timeline, self._rest, self._per_litre)
+        rhythm = self._heart.beat(times_s, breathing.volume_l)
+        self._electrodes.expect(rhythm.r_peaks_s)
+        readings = [sensor.measure(breathing) for sensor in self._sensors.values()]
+        self._body = np.hstack((self._body, [times_s, breathing.volume_l, *readings]))
+        if self._truth is not None:
+            self._truth.volume_l += breathing.volume_l.tolist()
+            self._truth.rsa_ms += rhythm.rsa_ms.tolist()
+            self._truth.r_peaks_s += rhythm.r_peaks_s.tolist()
