@@ -11,6 +11,7 @@ from breathlab.drivers.recording import Recording
 FORMATS = {
     ".breath": "breath",
     ".edf": "edf",
+    ".bdf": "edf",
     ".csv": "columns",
     ".tsv": "columns",
     ".txt": "columns",

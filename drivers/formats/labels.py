@@ -1,0 +1,20 @@
+"""From the labels in a file to channels with a role and a name of their own."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from breathlab.core.signals.channels import Channel
+from breathlab.core.signals.roles import usual_role
+
+
+def labelled(channels: Iterable[Channel]) -> tuple[Channel, ...]:
+    """The channels with their usual roles. A second "ECG" becomes "ECG 2"."""
+    named: dict[str, Channel] = {}
+    for number, channel in enumerate(channels, 1):
+        name = label = channel.name.strip() or f"channel {number}"
+        repeat = 1
+        while name.casefold() in named:
+            repeat += 1
+            name = f"{label} {repeat}"
+        named[name.casefold()] = replace(channel, name=name, role=channel.role or usual_role(label))
+    return tuple(named.values())
