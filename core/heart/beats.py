@@ -7,7 +7,8 @@ import numpy as np
 
 from breathlab.core.errors import UserError
 from breathlab.core.heart.complexes import Complex, ComplexFinder
-from breathlab.core.heart.selection import BeatSelector, Selected
+from breathlab.core.heart.rhythm import Selected
+from breathlab.core.heart.selection import BeatSelector
 from breathlab.core.signals.channels import Array
 
 MIN_RATE_HZ = 50
@@ -58,7 +59,8 @@ class BeatDetector:
 
     def finish(self) -> list[RPeak]:
         """The peaks still undecided at the end of the input."""
-        return self._time(self._selector.process(self._drain() + self._finder.finish()))
+        complexes = self._drain() + self._finder.finish()
+        return self._time(self._selector.process(complexes) + self._selector.finish())
 
     def _drain(self) -> list[Complex]:
         block, self._waiting = self._waiting, np.empty(0)

@@ -37,6 +37,14 @@ class Complex(NamedTuple):
     up: Wave
     down: Wave
 
+    def stands_out(self, contrast: float) -> bool:
+        """Whether it is more than `contrast` times as strong as its background."""
+        return self.strength > contrast * self.background
+
+    def likeness(self, other: "Complex") -> float:
+        """The correlation of the two shapes, aligned on whichever wave fits better."""
+        return max(self.up.shape.dot(other.up.shape), self.down.shape.dot(other.down.shape))
+
 
 class ComplexFinder:
     """Band-pass, square and integrate, as Pan and Tompkins (1985) do; then measure each peak."""

@@ -38,7 +38,7 @@ def measure_waves(
     tops = traces[:, flank:-flank].argmax(axis=1)
     rows = np.arange(len(traces))[:, None]
     offsets, heights = _crests(traces[rows, tops[:, None] + np.arange(2 * flank + 1)])
-    offsets += tops - search
+    offsets = np.clip(offsets + tops - search, -search, search)
     shapes = _shapes(band, peaks, offsets[:, None] + SHAPE_LAGS_S * rate_hz)
 
     waves = list(map(Wave, (times_s + offsets / rate_hz).tolist(), heights.tolist(), shapes))
