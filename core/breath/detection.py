@@ -3,13 +3,15 @@
 A breath is a rise and a fall that both exceed a threshold: peak and trough detection with
 hysteresis. The threshold follows the depth of recent breaths and the cardiac ripple. When
 nothing crosses it, a search-back looks for a shallower rhythm. See docs/methods/breaths.md.
+
+A constant named `SHARE` is a fraction of a breath's depth, unless its comment says otherwise.
 """
 
 import math
 from collections import deque
 from dataclasses import dataclass
 from itertools import pairwise
-from statistics import median
+from statistics import median_low
 
 import numpy as np
 from scipy import signal
@@ -20,30 +22,34 @@ RATE_HZ = 20
 """The detector's own rate. An index in this module counts samples at this rate."""
 DECIMATION = GRID_HZ // RATE_HZ
 BATCH_S = 0.1
-MEMORY_S = 90
+LOOK_BACK_S = 90
+MEMORY_S = 2 * LOOK_BACK_S  # the search-back rewinds, and then looks back from there
 
-# Filters. All have linear phase and one delay, so their outputs line up.
-DELAY = 10
+# Filters.
+DELAY = 8  # samples
 OUTLINE_WINDOW_S = 0.35
-SMOOTH_WINDOW_S = 0.85
+SMOOTH_WINDOW_S = 0.85  # passes 57 % at 60 breaths/min
 RIPPLE_ABOVE_HZ = 0.8
+RIPPLE_WINDOW_S = 1.05
 NOISE_ABOVE_HZ = 3.0
 ENVELOPE_S = 4.0
 
-# The threshold. A share is a fraction of the typical depth.
+# The threshold.
 RECENT_BREATHS = 7
-LOWEST_SHARE = 0.15
-HIGHEST_SHARE = 0.4
-RIPPLE_MARGIN = 8.0
+LOWEST_SHARE = 0.15  # on a clean trace: lets a 0.4 l breath through after 2 l ones
+HIGHEST_SHARE = 0.4  # with much ripple
+RIPPLE_MARGIN = 8.0  # a sine's swing is π times its mean magnitude
 NOISE_MARGIN = 6.0
-SIGH_RATIO = 2.5
-DRIFT_SHARE_PER_S = 0.02
+SIGH_RATIO = 2.5  # a movement this many times the usual depth raises the threshold
+DRIFT_SHARE_PER_S = 0.02  # a fifth of the mean slope at 3 breaths/min
 
 # The search-back.
 SEARCH_AFTER_S = 3
 SEARCH_EVERY_S = 1
+SEARCH_BACKOFF = 0.2  # of the time without a turn, added to that interval
+SEARCH_NOISE_MARGIN = 16.0  # wider, for here no known depth backs the threshold up
 RHYTHM_BREATHS = 3
-LIKENESS = 0.5
+LIKENESS = 0.5  # the least ratio between the depths, or the periods, of one rhythm
 FAINTEST_SHARE = 0.05
 SLOWEST_HEARTBEAT_S = 1.4
 FASTEST_BREATH_S = 0.95
@@ -51,13 +57,20 @@ LONGEST_HOLD_S = 65
 OPENING_HOLD_S = 25
 
 # Timing.
-LONGEST_LEAD_IN_S = 6
-CORNER_SLOPE_SHARE = 0.2
-ROUNDING_SHARE = 0.3
+LONGEST_LEAD_IN_S = 6  # from an onset to the crossing of the threshold
+FLANK_SHARE = 0.8  # the part of a rise that gives its slope
+CORNER_SLOPE_SHARE = 0.2  # of that slope
+ROUNDING_SHARE = 0.4  # of that part's duration
+TOP_SHARE = 0.6  # the top of a breath lies above this
+RAGGED_SHARE = 0.06  # dips this deep make a top ragged
+LONGEST_RAGGED_TOP_S = 3.0
+CLIPPED_SHARE = 1e-4  # a top this flat is the sensor's limit...
+SHORTEST_CLIPPED_TOP_S = 0.2
+LONGEST_CLIPPED_TOP_S = 1.8  # ...unless it lasts long enough to be a hold
 
 # Gaps.
 LONGEST_DROPOUT_S = 0.2
-LARGEST_JUMP_SHARE = 0.15
+LARGEST_JUMP_SHARE = 0.2
 WHOLE_RISE_SHARE = 0.8
 
 
@@ -149,7 +162,7 @@ class _Habit:
 
     def add(self, depth: float, period_s: float) -> None:
         self._recent.append((depth, period_s))
-        self.depth, self.period_s = map(median, zip(*self._recent, strict=True))
+        self.depth, self.period_s = map(median_low, zip(*self._recent, strict=True))
 
     def replace(self, depth: float, period_s: float) -> None:
         self._recent.clear()
@@ -157,14 +170,14 @@ class _Habit:
 
 
 def _hann(width_s: float) -> Array:
-    """A weighted moving average. Its weights are positive, so a step does not ring."""
+    """A moving average, `DELAY` late. Its weights are positive, so a step does not ring."""
     weights = signal.windows.hann(round(width_s * RATE_HZ) + 2)[1:-1]
     return np.pad(weights / weights.sum(), DELAY - len(weights) // 2)
 
 
-def _high_pass(cutoff_hz: float) -> Array:
-    taps = -signal.firwin(2 * DELAY + 1, cutoff_hz, fs=RATE_HZ)
-    taps[DELAY] += 1
+def _high_pass(cutoff_hz: float, width_s: float) -> Array:
+    taps = -signal.firwin(round(width_s * RATE_HZ), cutoff_hz, fs=RATE_HZ)
+    taps[len(taps) // 2] += 1
     return taps
 
 
@@ -183,17 +196,18 @@ class _Filter:
 
 
 class _Traces:
-    """The recent past of one gapless stretch at `RATE_HZ`, filtered four ways, delay removed.
+    """The recent past of one gapless stretch at `RATE_HZ`, filtered four ways.
 
-    `smooth` decides what is a breath, and the sharper `outline` says when. `ripple` and
-    `noise` are the mean magnitudes in the band of the heartbeat and above it.
+    `smooth` decides what is a breath, and the sharper `outline` says when; the indices take
+    out their delay. `ripple` and `noise` are the mean magnitudes over the last seconds, from
+    the band of the heartbeat up and beyond it.
     """
 
     TAPS = (
         _hann(OUTLINE_WINDOW_S),
         _hann(SMOOTH_WINDOW_S),
-        _high_pass(RIPPLE_ABOVE_HZ),
-        _high_pass(NOISE_ABOVE_HZ),
+        _high_pass(RIPPLE_ABOVE_HZ, RIPPLE_WINDOW_S),
+        _high_pass(NOISE_ABOVE_HZ, SMOOTH_WINDOW_S),
     )
     OUTLINE, SMOOTH, RIPPLE, NOISE = range(4)
 
@@ -222,7 +236,7 @@ class _Traces:
         rows = [apply(means) for apply in self._filters]
         for row, envelope in self._envelopes.items():
             rows[row] = envelope(np.abs(rows[row]))
-        kept = self._rows[:, -(MEMORY_S + LONGEST_LEAD_IN_S + SEARCH_EVERY_S) * RATE_HZ :]
+        kept = self._rows[:, -MEMORY_S * RATE_HZ :]
         self._rows = np.concatenate([kept, rows], axis=1)
         self.stop += len(means)
 
@@ -247,8 +261,8 @@ class _Stretch:
         """+1 while inhaling, -1 while exhaling. A hold belongs to the movement before it."""
         self._turned = 0
         """The index at which that direction became certain."""
-        self._origin = math.nan
-        """The level that the movement started from, times the direction."""
+        self._origin = math.inf
+        """The level that the movement started from, times the direction; infinite if unknown."""
         self._extreme = -math.inf
         """The furthest level that it has reached, times the direction, less drift."""
         self._onset: float | None = None
@@ -263,7 +277,8 @@ class _Stretch:
             while self._cursor < self._traces.stop:
                 self._follow(min(self._traces.stop, self._next_search))
                 if self._cursor == self._next_search:
-                    self._next_search += SEARCH_EVERY_S * RATE_HZ
+                    waited = min(self._cursor - self._turned, LONGEST_HOLD_S * RATE_HZ)
+                    self._next_search += SEARCH_EVERY_S * RATE_HZ + int(SEARCH_BACKOFF * waited)
                     self._search_back()
         completed, self._completed = self._completed, []
         return completed
@@ -340,23 +355,23 @@ class _Stretch:
     def _end_inhalation(self, index: int) -> None:
         if self._onset is None or self._peak is not None:
             return
-        start = max(math.ceil(self._onset), index - MEMORY_S * RATE_HZ)
+        start = max(math.ceil(self._onset), index - LOOK_BACK_S * RATE_HZ)
         outline, smooth = self._traces.between(start, index + 1)[: _Traces.RIPPLE]
         self._depth = float(smooth.max() - smooth[0])
-        self._peak = start + _end_of_rise(outline, smooth, self._depth)
+        self._peak = start + _find_peak(outline, smooth, self._depth)
         if self._onset < 1 and self._depth < WHOLE_RISE_SHARE * self._habit.depth:
             self._onset = None  # The stretch opened in the middle of this inhalation.
 
-    def _search_back(self, final: bool = False) -> None:
+    def _search_back(self, *, final: bool = False) -> None:
         """If the time since the last turn holds breaths, adopt their size and go over it again."""
         if self._direction > 0 and self._cursor - self._turned > LONGEST_HOLD_S * RATE_HZ:
             self._end_inhalation(self._cursor - 1)  # before it slips out of memory
-        start = max(self._turned, self._cursor - MEMORY_S * RATE_HZ)
+        start = max(self._turned, self._cursor - LOOK_BACK_S * RATE_HZ)
         rhythm = _find_rhythm(self._traces.between(start, self._cursor), self._habit, final)
         if rhythm:
             self._habit.replace(rhythm.depth, rhythm.period_s)
             self._cursor = self._turned = start + rhythm.start
-            self._origin, self._extreme = math.nan, -math.inf
+            self._origin, self._extreme = math.inf, -math.inf
 
 
 def _end_of_rise(outline: Array, smooth: Array, height: float) -> float:
@@ -365,7 +380,7 @@ def _end_of_rise(outline: Array, smooth: Array, height: float) -> float:
     The trace is tilted by a share of the rise's slope. Its highest point is then the corner
     of a plateau, whatever noise and drift do further along.
     """
-    duration = max(int((smooth >= smooth[0] + 0.8 * height).argmax()), 1)
+    duration = max(int((smooth >= smooth[0] + FLANK_SHARE * height).argmax()), 1)
     tilt = CORNER_SLOPE_SHARE * height / duration
     corner = int((outline - tilt * np.arange(len(outline))).argmax())
     # A rounded top goes on rising a little beyond that corner.
@@ -379,20 +394,43 @@ def _end_of_rise(outline: Array, smooth: Array, height: float) -> float:
     return corner
 
 
+def _find_peak(outline: Array, smooth: Array, depth: float) -> float:
+    """The fractional index at which an inhalation ends, given the trace from onset to fall.
+
+    That is the end of the rise, unless ripple or clipping hides it: then the middle of the
+    top is the better guess.
+    """
+    corner = _end_of_rise(outline, smooth, depth)
+    clipped = (outline > outline.max() - CLIPPED_SHARE * depth).nonzero()[0]
+    if len(clipped) > SHORTEST_CLIPPED_TOP_S * RATE_HZ:
+        first, last = clipped[[0, -1]].tolist()
+        return (first + last) / 2 if last - first < LONGEST_CLIPPED_TOP_S * RATE_HZ else corner
+    # The fall is not over yet, so the top is cut off no lower than it has come.
+    excess = np.maximum(smooth - max(smooth[0] + TOP_SHARE * depth, smooth[-1]), 0)
+    top = outline[excess > 0]
+    rim = np.minimum(np.maximum.accumulate(top), np.maximum.accumulate(top[::-1])[::-1])
+    if (rim - top).max(initial=0) <= RAGGED_SHARE * depth:
+        return corner
+    middle = float(excess @ np.arange(len(excess)) / excess.sum())
+    return middle if 2 * abs(middle - corner) < LONGEST_RAGGED_TOP_S * RATE_HZ else corner
+
+
 @dataclass(frozen=True)
 class _Rhythm:
+    """Breaths that the search-back has found, from the index `start` of the rows it was given."""
+
     start: int
     depth: float
     period_s: float
 
 
 def _find_rhythm(rows: Array, habit: _Habit, final: bool) -> _Rhythm | None:
-    """Breaths that the threshold let pass, if they cannot be noise, drift or the heartbeat."""
+    """Breaths below the threshold, if they cannot be noise, drift or the heartbeat."""
     smooth = rows[_Traces.SMOOTH]
     waited_s = len(smooth) / RATE_HZ
-    if len(smooth) < 3:
+    if waited_s < FASTEST_BREATH_S:
         return None
-    floor = 1.5 * NOISE_MARGIN * rows[_Traces.NOISE, -1]
+    floor = SEARCH_NOISE_MARGIN * rows[_Traces.NOISE, -1]
     if waited_s < LONGEST_HOLD_S:
         floor = max(floor, FAINTEST_SHARE * habit.depth)
     if np.ptp(smooth) <= floor:
@@ -400,23 +438,34 @@ def _find_rhythm(rows: Array, habit: _Habit, final: bool) -> _Rhythm | None:
     peaks, found = signal.find_peaks(smooth, prominence=floor)
     if len(peaks) < (RHYTHM_BREATHS if habit.depth else 1):
         return None
-    depths = found["prominences"]
-    alike = depths >= LIKENESS * depths.max()
-    peaks, depths, bases = peaks[alike], depths[alike], found["left_bases"][alike]
-    depth = float(np.median(depths))
-    if not habit.depth:
-        widths_s = signal.peak_widths(smooth, peaks)[0] / RATE_HZ
-        if np.median(widths_s) > SLOWEST_HEARTBEAT_S / 2:
-            return _Rhythm(0, depth, math.inf)
-    if len(peaks) < RHYTHM_BREATHS:
+    alike = found["prominences"] >= LIKENESS * found["prominences"].max()
+    peaks, depth = peaks[alike], median_low(found["prominences"][alike].tolist())
+    width_s = median_low(signal.peak_widths(smooth, peaks)[0].tolist()) / RATE_HZ
+    slow = width_s > SLOWEST_HEARTBEAT_S / 2
+    if slow and not habit.depth:
+        return _Rhythm(0, depth, math.inf)
+
+    periods_s = (np.diff(peaks) / RATE_HZ).tolist()
+    latest_s = periods_s[1 - RHYTHM_BREATHS :]
+    if len(latest_s) < RHYTHM_BREATHS - 1 or min(latest_s) < LIKENESS * max(latest_s):
         return None
-    periods_s = np.diff(peaks) / RATE_HZ
-    period_s = float(np.median(periods_s))
-    if periods_s[1 - RHYTHM_BREATHS :].min() < LIKENESS * periods_s[1 - RHYTHM_BREATHS :].max():
+    period_s = median_low(periods_s)
+    # Noise can hide most heartbeats, and the rest then pass for a slower rhythm.
+    crests = len(signal.find_peaks(smooth[peaks[0] : peaks[-1]])[0]) + 1
+    crest_period_s = sum(periods_s) / crests
+    if not (slow or _is_fast_breathing(crest_period_s, waited_s, habit, final)):
         return None
-    if period_s < SLOWEST_HEARTBEAT_S:
-        patience_s = LONGEST_HOLD_S if habit.depth else 0 if final else OPENING_HOLD_S
-        familiar = habit.period_s < SLOWEST_HEARTBEAT_S
-        if period_s < FASTEST_BREATH_S or not (familiar or waited_s > patience_s):
-            return None
-    return _Rhythm(int(max(bases[0] - 2, peaks[0] - period_s * RATE_HZ, 0)), depth, period_s)
+    start = max(found["left_bases"][alike][0] - 1, peaks[0] - period_s * RATE_HZ, 0)
+    return _Rhythm(int(start), depth, period_s)
+
+
+def _is_fast_breathing(period_s: float, waited_s: float, habit: _Habit, final: bool) -> bool:
+    """Whether narrow peaks are breaths. They look like the heartbeat during a hold.
+
+    So they count only if the subject has been breathing as fast, or once they outlast a hold.
+    """
+    if period_s < FASTEST_BREATH_S:
+        return False
+    if habit.depth:
+        return habit.period_s <= SLOWEST_HEARTBEAT_S or waited_s > LONGEST_HOLD_S
+    return final or waited_s > OPENING_HOLD_S
