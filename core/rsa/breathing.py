@@ -1,5 +1,7 @@
 """A recording's breathing, prepared so that many trial filters can be run over it quickly."""
 
+from functools import cache
+
 import numpy as np
 from scipy import signal, stats
 
@@ -17,8 +19,21 @@ HISTORY_S = 5.0
 KNOWN_SHARE = 0.8
 """A prediction needs this much of the last HISTORY_S of breathing."""
 
+ARTEFACT_SHARE = 0.02
+"""The fastest flows, for this share of the time, may be a slipping belt rather than air."""
+
 NOISE_LAG = 3
 """Samples over which the noise of the flow is independent, while breathing is nearly straight."""
+
+ROUNDING = 1e-9
+"""Of the largest volume, per second. A flow below it is arithmetic."""
+
+STILL = 0.1
+LEAST_MOVING_SHARE = 0.05
+"""Breathing exceeds STILL typical flows for at least this share of the time. One jolt does not."""
+
+FLAT_IN_NOISE_SD = 1.6
+"""The typical flow of pure noise is 1.2 SD."""
 
 FLOOR_IN_NOISE_SD = 2.5
 HIGHEST_FLOOR = 0.25
@@ -41,8 +56,12 @@ class Breathing:
             self._flow[start // STRIDE : (start + PIECE) // STRIDE] = flow[::STRIDE]
         known_flow = self._flow[self._known]
         self.typical_flow = _typical(known_flow)
-        self.noise_sd = _noise_sd(known_flow)
-        self.noise_floor = min(FLOOR_IN_NOISE_SD * self.noise_sd, HIGHEST_FLOOR * self.typical_flow)
+        noise_sd = _noise_sd(known_flow)
+        self.noise_floor = min(FLOOR_IN_NOISE_SD * noise_sd, HIGHEST_FLOOR * self.typical_flow)
+        rounding = ROUNDING * np.abs(volume[::STRIDE][self._known]).max()
+        moving = np.abs(known_flow) > max(STILL * self.typical_flow, rounding)
+        only_noise = self.typical_flow < FLAT_IN_NOISE_SD * noise_sd
+        self.is_flat = only_noise or moving.mean() < LEAST_MOVING_SHARE
         self._departures: dict[Drive, Array] = {}
 
     def covers(self, times_s: Array) -> Mask:
@@ -72,6 +91,7 @@ class Breathing:
 
 def _typical(flow: Array) -> float:
     speed = np.sort(np.abs(flow))
+    speed = np.minimum(speed, speed[int(len(speed) * (1 - ARTEFACT_SHARE))])
     moved = np.cumsum(speed)
     return float(speed[np.searchsorted(moved, moved[-1] / 2)])
 
@@ -83,15 +103,12 @@ def _noise_sd(flow: Array) -> float:
 
 def _bilinear(b: Array, poles: Poles) -> tuple[Array, Array]:
     """As scipy.signal.bilinear, which would take longer than the filtering itself."""
-    order = len(poles.denominator) - 1
-    powers_of_s = _POWERS_OF_S[order]
+    powers_of_s = _powers_of_s(len(poles.denominator) - 1)
     return b @ powers_of_s[-len(b) :], poles.denominator @ powers_of_s
 
 
-_POWERS_OF_S = {
-    order: np.array(
-        [(2 * RATE_HZ) ** k * np.poly([1] * k + [-1] * (order - k)) for k in range(order, -1, -1)]
-    )
-    for order in (2, 3)
-}
-"""Each power of s = 2 RATE_HZ (z - 1) / (z + 1), times (z + 1)^order, as a polynomial in z."""
+@cache
+def _powers_of_s(order: int) -> Array:
+    """Each power of s = 2 RATE_HZ (z - 1) / (z + 1), times (z + 1)^order, as a polynomial in z."""
+    powers = range(order, -1, -1)
+    return np.array([(2 * RATE_HZ) ** k * np.poly([1] * k + [-1] * (order - k)) for k in powers])

@@ -10,7 +10,7 @@ from breathlab.core.rsa.model import RsaModel
 from breathlab.core.rsa.statespace import StateSpace
 from breathlab.core.signals.channels import Array
 
-FEWEST_VECTORISED = 48
+FEWEST_VECTORISED = 32
 """Fewer samples than this are quicker one by one."""
 
 MOST_VECTORISED = 16384

@@ -8,7 +8,7 @@ from breathlab.core.rsa.lag import Lag
 from breathlab.core.rsa.model import Direction, Drive
 from breathlab.core.signals.channels import GRID_HZ, Array
 
-SMOOTHING_S = 0.06
+SMOOTHING_S = 0.1
 """Each of the two lags that limit the differentiator's band. Saved models rely on it."""
 
 

@@ -12,16 +12,20 @@ FOLDS = 6
 PENALTIES = np.array([0.03, 0.3, 3.0, 30.0])
 """Ridge penalties to blend, in units of the information in one typical beat."""
 
+MOST_STACKING_STEPS = 1000
+
 PILOT_PENALTY = 1.0
 REWEIGHTINGS = 3
 HUBER_SD = 2.0
 HIGHEST_LEVERAGE = 4.0
-"""In medians. A knock on the belt must not outvote a hundred breaths."""
+"""In mean leverages. A knock on the belt must not outvote a hundred breaths."""
 
 SD_PER_MAD = 1.4826
+TINY = 1e-100
 
-CHANCE_T, CERTAIN_T = 1.5, 3.0
-"""Between these values of Student's t the correction grows from nothing to its full size."""
+CHANCE_T, CERTAIN_T = 3.5, 5.5
+"""Between these values of Student's t the correction grows from nothing to its full size.
+Unrelated breathing reaches 4, because two steady rhythms stay in step for a while."""
 
 
 def blocks(count: int, folds: int) -> list[Mask]:
@@ -31,9 +35,10 @@ def blocks(count: int, folds: int) -> list[Mask]:
 
 
 def ridge(design: Array, target: Array, weights: Array, penalty: float) -> Array:
+    """Weighted ridge coefficients. The penalty has the unit of PENALTIES."""
     weighted = design.T * weights
     prior = penalty * _information_per_beat(design) * np.eye(design.shape[1])
-    return np.linalg.solve(weighted @ design + prior, weighted @ target)
+    return np.linalg.solve(weighted @ design + prior, weighted @ target).astype(np.float64)
 
 
 def robust_weights(design: Array, target: Array) -> Array:
@@ -57,7 +62,7 @@ def blend(designs: Sequence[Array], target: Array, weights: Array) -> list[Array
     fits = [_ridge_path(design, target, weights, held_out) for design in designs]
     root = np.sqrt(weights)
     predictions = np.hstack([prediction for _, prediction in fits]) * root[:, np.newaxis]
-    shares, _ = optimize.nnls(predictions, target * root)
+    shares, _ = optimize.nnls(predictions, target * root, maxiter=MOST_STACKING_STEPS)
     shares /= max(shares.sum(), 1.0)
     shares *= _credibility(predictions @ shares, target * root)
     return [
@@ -96,7 +101,7 @@ def _credibility(prediction: Array, target: Array) -> float:
 
 
 def _cosine(a: Array, b: Array) -> float:
-    return a @ b / max(np.sqrt((a @ a) * (b @ b)), TINY)
+    return float(a @ b) / max(float(np.linalg.norm(a) * np.linalg.norm(b)), TINY)
 
 
 def _information_per_beat(design: Array) -> float:
@@ -106,6 +111,3 @@ def _information_per_beat(design: Array) -> float:
 def _capped(size: Array, limit: float) -> Array:
     """The weights that bring every size down to the limit."""
     return np.divide(limit, size, out=np.ones(len(size)), where=size > limit)
-
-
-TINY = 1e-100

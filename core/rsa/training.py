@@ -25,6 +25,7 @@ TREND_KEPT = 0.2
 free to take any size."""
 
 REMEMBERED_REGRESSORS = 64
+"""Enough for a bank of filters, while a search over poles cannot fill the memory."""
 
 
 class Training:
@@ -34,9 +35,9 @@ class Training:
     """
 
     def __init__(self, volume: Array, times_s: Array, ibi_ms: Array) -> None:
-        _require_enough(np.isfinite(volume).sum() / GRID_HZ, "breathing", "the belts")
+        _require_enough(np.isfinite(volume[::GRID_HZ]).sum(), "breathing", "the belts")
         self.breathing = Breathing(volume)
-        if self.breathing.typical_flow == 0:
+        if self.breathing.is_flat:
             raise UserError(
                 "The breathing signal is flat, so no RSA model can be fitted. "
                 "Check that the belts are connected and move with the breath."

@@ -1,4 +1,7 @@
-"""The kinds of RSA model. Each is a function that fits branches to the beats marked as seen."""
+"""The kinds of RSA model. Each is a function that fits branches to the beats marked as seen.
+
+It must not look at the heart period of the other beats, on which it is judged.
+"""
 
 from collections.abc import Callable, Mapping
 

@@ -13,7 +13,7 @@ from breathlab.core.rsa.regression import blend, robust_weights
 from breathlab.core.rsa.training import Training
 from breathlab.core.signals.channels import Array, Mask
 
-SATURATIONS = (0.4, 1.5, 8.0)
+SATURATIONS = (0.4, 1.2, 4.0)
 """In typical flows: from little more than the direction of flow to almost proportional."""
 
 ASYMMETRY = 0.5

@@ -1,0 +1,50 @@
+import math
+
+import msgspec
+import pytest
+
+from breathlab.core.rsa.model import Branch, Direction, Drive, Poles, Response, RsaModel
+
+SAVED = b"""{"kind": "auto", "mean_ibi_ms": 900.0, "branches": [{
+    "drive": {"direction": "exhale", "noise_floor": 0.02, "saturation": 0.5},
+    "responses": [{"poles": {"omega_rad_s": 0.5, "zeta": 0.3, "lag_s": 8.0}, "b": [1, 2, 3]}],
+    "mean_flow": 0.1}]}"""
+
+
+def test_a_saved_model_still_loads():
+    response = Response(Poles(0.5, 0.3, 8.0), (1.0, 2.0, 3.0))
+    branch = Branch(Drive(Direction.EXHALE, 0.02, 0.5), (response,), 0.1)
+    assert msgspec.json.decode(SAVED, type=RsaModel) == RsaModel("auto", (branch,), 900.0)
+
+
+def test_a_saved_model_made_unstable_by_hand_is_refused():
+    with pytest.raises(msgspec.ValidationError, match="zeta"):
+        msgspec.json.decode(SAVED.replace(b"0.3", b"-0.3"), type=RsaModel)
+
+
+def test_the_denominator_is_the_product_of_resonator_and_lag():
+    assert Poles(2.0, 0.5, 3.0).denominator == (3, 7, 14, 4)
+    assert Poles(2.0, 0.5).denominator == (1, 2, 4)
+
+
+@pytest.mark.parametrize(
+    ("cls", "values"),
+    [
+        (Poles, (0.0, 0.5)),
+        (Poles, (math.nan, 0.5)),
+        (Poles, (1.0, 0.0)),
+        (Poles, (1.0, 0.5, -1.0)),
+        (Response, (Poles(1.0, 0.5), ())),
+        (Response, (Poles(1.0, 0.5), (math.inf,))),
+        (Response, (Poles(1.0, 0.5), (1.0, 1.0, 1.0, 1.0))),
+        (Drive, ("sideways",)),
+        (Drive, (Direction.INHALE, -0.1)),
+        (Drive, (Direction.INHALE, 0.0, 0.0)),
+        (Branch, (Drive(Direction.INHALE), (), math.nan)),
+        (RsaModel, ("",)),
+        (RsaModel, ("auto", (), 0.0)),
+    ],
+)
+def test_invalid_and_unstable_values_are_refused(cls, values):
+    with pytest.raises(ValueError, match="must"):
+        cls(*values)
