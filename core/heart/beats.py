@@ -15,10 +15,11 @@ MIN_RATE_HZ = 50
 MIN_BLOCK_S = 0.024  # shorter chunks are gathered, since every pass has a fixed cost
 MAX_BLOCK_S = 120.0  # longer chunks are split, to bound the memory of a pass
 
-FIRST_WAVE_BONUS = 1.5
-DOMINANT_BALANCE = 0.4
-OVERRULING_BALANCE = 0.6
+# A balance runs from -1 for a purely downward complex to +1 for a purely upward one.
+DOMINANT_BALANCE = 0.4  # of recent beats, to change waves for good
+OVERRULING_BALANCE = 0.6  # of one beat, to change for that beat
 BALANCE_BEATS = 8
+FIRST_WAVE_BONUS = 1.5
 
 
 class RPeak(NamedTuple):
@@ -79,7 +80,6 @@ class _Polarity:
 
     def r_time_s(self, qrs: Complex) -> float:
         up, down = qrs.up, qrs.down
-        # From -1 for a purely downward complex to +1 for a purely upward one.
         balance = (up.height - down.height) / (up.height + down.height or 1)
         if not self._sign:
             # Of two similar waves the R is the first, in an inverted lead too.

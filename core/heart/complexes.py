@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
+from scipy.ndimage import convolve1d, maximum_filter1d
 
 from breathlab.core.heart.waves import Indices, Wave, measure_waves
 from breathlab.core.signals.channels import Array, Mask
@@ -17,13 +17,16 @@ WORKING_RATE_HZ = 250  # faster input is averaged down to between this rate and 
 MAINS_HZ = (50, 60)
 QRS_BAND_TOP_HZ = 30
 SMOOTHING_SD_S = 0.004
-BASELINE_REACH_S = 0.044  # a reach is half the length of a window
+
+# A reach is half the length of a window. The first three, with the smoothing, make the delay.
+BASELINE_REACH_S = 0.044
 ENVELOPE_REACH_S = 0.044
-RIVAL_REACH_S = 0.14
-CORE_REACH_S = 0.08
+RIVAL_REACH_S = 0.14  # a complex is the strongest thing this near
+CORE_REACH_S = 0.08  # and has no lost sample this near
+
 BACKGROUND_S = 1.0
 BACKGROUND_POINTS = 40
-MIN_RESOLUTION_STEPS = 3
+MIN_RESOLUTION_STEPS = 3  # a complex's steepest step, in multiples of its smallest
 
 
 class Complex(NamedTuple):
@@ -108,9 +111,10 @@ class ComplexFinder:
         return complexes
 
     def _find(self, steps: Array, lost: Mask) -> list[Complex]:
-        slope = np.convolve(steps, self._smoothing, "same")
+        """The complexes that have enough of `steps` behind and ahead of them."""
+        slope = convolve1d(steps, self._smoothing)
         band = np.convolve(slope, self._slope_to_band, "same")
-        power = np.convolve(band * band, self._envelope, "same")
+        power = convolve1d(band * band, self._envelope)
         peaks = self._unrivalled_peaks(power)
         if not len(peaks):
             return []
@@ -119,8 +123,8 @@ class ComplexFinder:
         sizes = np.abs(steps[core])
         # On a flat line the converter's last bit flickers, in bursts that all look alike.
         resolution = np.where(sizes > 0, sizes, np.inf).min(axis=1)
-        resolved = sizes.max(axis=1) >= MIN_RESOLUTION_STEPS * resolution
-        usable = resolved & ~lost[core].any(axis=1)
+        flicker = (sizes.max(axis=1) < MIN_RESOLUTION_STEPS * resolution) & ~sizes.all(axis=1)
+        usable = ~flicker & ~lost[core].any(axis=1)
         peaks, core = peaks[usable], core[usable]
 
         times_s = self._time_s(self._start + peaks)

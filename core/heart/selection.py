@@ -55,6 +55,7 @@ class BeatSelector:
         model = _recurring_complex(list(self._unclaimed))
         if not model:
             return []
+        self._forget_before(next(c.time_s for c in self._unclaimed if _is_twin(c, model)))
         self._rhythm = Rhythm(model)
         beats = [beat for past in self._unclaimed for beat in self._rhythm.consider(past)]
         self._forget_before(self._rhythm.last_s + T_WAVE_S)

@@ -23,6 +23,7 @@ INITIAL_CHANGE = 0.06
 LENGTHENING_LIMITS = (1.45, 1.92)
 BEYOND_LONGEST_RATIO = 1.3
 
+REJOINED_TOLERANCE = 0.12
 STEADY_BEATS = 4  # this many similar intervals in a row are a real change of rate
 STEADY_RATIO = 1.3
 
@@ -57,7 +58,7 @@ class Tachogram:
         self._rejected_ms: deque[float] = deque(maxlen=STEADY_BEATS)
         self._changes = deque([INITIAL_CHANGE] * STEADY_BEATS, maxlen=MEMORY_BEATS)
         self._interrupted = False
-        self._premature_ms = 0.0  # the last interval, if its beat came too early
+        self._premature_ms = 0.0  # the sum of the latest intervals, if they ended too early
 
     def process(self, peaks: Iterable[RPeak]) -> list[Beat]:
         """One beat for each peak."""
@@ -85,10 +86,11 @@ class Tachogram:
         if possible and self._is_new_rate():
             self._valid_ms.clear()
             return self._accept(ibi_ms)
-        # Two pieces that add up to one interval lie around an extra beat, and end at a real one.
-        rejoined = premature_ms and premature_ms + ibi_ms < STEADY_RATIO * self._valid_ms[-1]
+        # Pieces that add up to one interval lie around extra beats, and end at a real one.
+        pieces_ms = premature_ms + ibi_ms
+        rejoined = abs(pieces_ms / self._valid_ms[-1] - 1) < REJOINED_TOLERANCE
         if self._departure(ibi_ms, self._valid_ms[-1]) < 0 and not rejoined:
-            self._premature_ms = ibi_ms
+            self._premature_ms = pieces_ms
         return False
 
     def _is_expected(self, ibi_ms: float) -> bool:

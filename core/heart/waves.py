@@ -9,9 +9,9 @@ from breathlab.core.signals.channels import Array
 
 Indices: TypeAlias = NDArray[np.intp]
 
-SEARCH_REACH_S = 0.06
-FLANK_REACH_S = 0.08
-CREST_SHARE = 0.5
+SEARCH_REACH_S = 0.06  # a wave's top lies this near the middle of its complex
+FLANK_REACH_S = 0.08  # and its feet this near its top
+CREST_SHARE = 0.5  # the upper part of its height, by which it is timed
 SHAPE_LAGS_S = np.linspace(-0.09, 0.09, 19)
 
 
@@ -30,7 +30,9 @@ def measure_waves(
     """
     search, flank = round(SEARCH_REACH_S * rate_hz), round(FLANK_REACH_S * rate_hz)
     reach = search + flank
-    traces = np.cumsum(slope[peaks[:, None] + np.arange(-reach, reach + 1)], axis=1)
+    slopes = slope[peaks[:, None] + np.arange(-reach, reach + 1)]
+    # A tilted baseline would shift the top, and in step with breathing at that.
+    traces = np.cumsum(slopes - slopes.mean(axis=1, keepdims=True), axis=1)
     # A downward wave is an upward wave of the mirrored trace.
     traces = np.concatenate((traces, -traces))
     peaks, times_s = np.tile(peaks, 2), np.tile(times_s, 2)

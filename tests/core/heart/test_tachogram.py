@@ -1,0 +1,88 @@
+import math
+
+import edfio
+import numpy as np
+import pytest
+
+from breathlab.core.heart.beats import BeatDetector, RPeak
+from breathlab.core.heart.tachogram import Beat, Tachogram
+
+REST_MS = [800, 815, 825, 810, 790, 780] * 5
+SLOW_BREATH_MS = [600, 620, 780, 1100, 1020, 930, 840, 760, 690, 640, 610]
+
+
+def peaks(intervals_ms):
+    return [RPeak(time_ms / 1000, time_ms == 0) for time_ms in np.cumsum([0, *intervals_ms])]
+
+
+def rejected(intervals_ms):
+    beats = Tachogram().process(peaks(intervals_ms))
+    return [round(beat.ibi_ms) for beat in beats[1:] if not beat.valid]
+
+
+def test_the_corrected_interval_is_the_interval_less_its_rsa():
+    assert Beat(1.0, 800, True, rsa_ms=-30).corrected_ibi_ms == 830
+    assert math.isnan(Beat(1.0, 800, True).corrected_ibi_ms)
+
+
+def test_there_is_no_interval_before_the_first_beat_or_across_a_gap():
+    beats = Tachogram().process(
+        [RPeak(1.0, True), RPeak(1.8, False), RPeak(2.6, True), RPeak(3.45, False)]
+    )
+    np.testing.assert_allclose([beat.ibi_ms for beat in beats], [np.nan, 800, np.nan, 850])
+    assert [beat.valid for beat in beats] == [False, True, False, True]
+    assert [beat.time_s for beat in beats] == [1.0, 1.8, 2.6, 3.45]
+
+
+@pytest.mark.parametrize(
+    "disturbance_ms",
+    [
+        pytest.param([1600], id="missed beat"),
+        pytest.param([1600, 1590, 2400], id="several missed beats"),
+        pytest.param([300, 500], id="extra beat"),
+        pytest.param([250, 270, 280], id="two extra beats"),
+        pytest.param([560, 1040], id="ventricular beat and compensatory pause"),
+        pytest.param([600, 850], id="atrial beat that resets the sinus node"),
+        pytest.param([500, 420, 1200], id="couplet"),
+        pytest.param([520, 1080] * 10, id="bigeminy"),
+        pytest.param([4000] * 6, id="impossibly slow"),
+    ],
+)
+def test_exactly_the_disturbed_intervals_are_invalid(disturbance_ms):
+    assert rejected(REST_MS + disturbance_ms + REST_MS) == disturbance_ms
+
+
+def test_the_swings_of_slow_breathing_are_valid():
+    abrupt_ms = [600, 1110, *SLOW_BREATH_MS[4:]]
+    assert rejected(SLOW_BREATH_MS * 3 + abrupt_ms + SLOW_BREATH_MS) == []
+
+
+def test_a_missed_beat_during_slow_breathing_is_invalid():
+    missed_ms = [*SLOW_BREATH_MS[:6], 840 + 760, *SLOW_BREATH_MS[8:]]
+    assert rejected(SLOW_BREATH_MS * 3 + missed_ms + SLOW_BREATH_MS) == [1600]
+
+
+@pytest.mark.parametrize("new_ms", [400, 600, 1300, 1600])
+def test_a_sudden_lasting_change_of_rate_costs_three_intervals(new_ms):
+    assert rejected(REST_MS + [new_ms] * 20) == [new_ms] * 3
+
+
+def test_a_wrong_first_interval_does_not_lock_the_rest_out():
+    assert len(rejected([1650, *REST_MS])) <= 3
+
+
+def test_peaks_one_at_a_time_give_the_same_beats():
+    all_peaks = peaks([*REST_MS, 560, 1040, *REST_MS, 1600, *[500] * 8])
+    tachogram = Tachogram()
+    singly = [beat for peak in all_peaks for beat in tachogram.process([peak])]
+    assert repr(singly) == repr(Tachogram().process(all_peaks))
+
+
+@pytest.mark.parametrize("name", ["biopeaks", "neurokit8", "physio1", "systole"])
+def test_every_interval_of_a_healthy_recording_is_valid(data, name):
+    edf = edfio.read_edf(data / "rsa" / f"{name}.edf")
+    ecg = edf.get_signal("ecg")
+    detector = BeatDetector(ecg.sampling_frequency)
+    beats = Tachogram().process(detector.process(ecg.data) + detector.finish())
+    assert all(beat.valid for beat in beats[1:])
+    assert beats[-1].time_s - beats[0].time_s > edf.duration - 3
