@@ -13,7 +13,7 @@ from scipy.ndimage import convolve1d, maximum_filter1d
 from breathlab.core.heart.waves import Indices, Wave, measure_waves
 from breathlab.core.signals.channels import Array, Mask
 
-WORKING_RATE_HZ = 250  # faster input is averaged down to between this rate and twice it
+WORKING_RATE_HZ = 180  # faster input is averaged down to between this rate and twice it
 MAINS_HZ = (50, 60)
 QRS_BAND_TOP_HZ = 30
 SMOOTHING_SD_S = 0.004
@@ -95,7 +95,8 @@ class ComplexFinder:
         ecg = np.concatenate((self._leftover, ecg))
         whole = len(ecg) - len(ecg) % self._stride
         self._leftover = ecg[whole:]
-        return ecg[:whole].reshape(-1, self._stride).sum(axis=1) / self._stride
+        # einsum, because sum is slow along a short axis.
+        return np.einsum("ij->i", ecg[:whole].reshape(-1, self._stride)) / self._stride
 
     def _advance(self, new_steps: Array) -> list[Complex]:
         self._steps = np.concatenate((self._steps, new_steps))
@@ -150,9 +151,9 @@ class ComplexFinder:
     def _background(self, power: Array, lost: Mask, peaks: Indices) -> Array:
         """The median RMS around each peak, of the samples that are not lost."""
         points = peaks[:, None] + self._background_lags
-        ranked = np.sort(np.where(lost[points], np.inf, power[points]), axis=1)
-        middle = (~lost[points]).sum(axis=1) // 2
-        return np.sqrt(ranked[np.arange(len(peaks)), middle])
+        missing = lost[points]
+        ranked = np.sort(np.where(missing, np.inf, power[points]), axis=1)
+        return np.sqrt(ranked[np.arange(len(peaks)), (~missing).sum(axis=1) // 2])
 
     def _time_s(self, samples: Indices) -> Array:
         return self._first_sample_s + samples / self._rate_hz
