@@ -53,7 +53,11 @@ def check_limits(name: str, channel_count: int, rate_hz: float, duration_s: floa
 
 @dataclass(frozen=True)
 class Recording:
-    """Every channel starts at time 0. `warnings` say what was wrong but could be read past."""
+    """Every channel starts at time 0. `warnings` say what was wrong but could be read past.
+
+    `column_numbers` are the channels' columns in a table, which is how `--map` counts them.
+    `end_s` is given where the last sample of a slow channel would outlast the recording.
+    """
 
     path: Path
     channels: tuple[Channel, ...]
@@ -62,9 +66,13 @@ class Recording:
     warnings: tuple[str, ...] = ()
     subject: str = ""
     started: datetime | None = None
+    column_numbers: tuple[int, ...] = ()
+    end_s: float | None = None
 
     @property
     def duration_s(self) -> float:
+        if self.end_s is not None:
+            return self.end_s
         pairs = zip(self.channels, self.samples, strict=True)
         return max((len(samples) / channel.rate_hz for channel, samples in pairs), default=0.0)
 

@@ -17,3 +17,10 @@ def data():
     if not folder.is_dir():
         pytest.skip("the real recordings are not in ../shared/data")
     return folder
+
+
+@pytest.fixture(autouse=True)
+def home(tmp_path, monkeypatch):
+    """No test touches the user's own settings or recordings."""
+    monkeypatch.setenv("BREATHLAB_HOME", str(tmp_path / "home"))
+    return tmp_path / "home"

@@ -1,7 +1,7 @@
 """The summing amplifier: breathing channels in, one volume out (Strasburger 1979, ch. 3)."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 import numpy as np
@@ -35,6 +35,13 @@ class Weights:
     unit: VolumeUnit = VolumeUnit.RAW
     follows_flow: bool = False
 
+    def factor_to(self, other: "Weights") -> float | None:
+        """The positive factor that turns these weights into `other`, if there is one."""
+        if replace(other, gains=self.gains, unit=self.unit) != self:
+            return None
+        factor = float(np.linalg.norm(other.gains) / np.linalg.norm(self.gains))
+        return factor if np.allclose(np.multiply(self.gains, factor), other.gains, atol=0) else None
+
 
 def litres_per(unit: str) -> float | None:
     """The factor from a spirometer's unit to l or l/s; None for a unit that is not one."""
@@ -61,13 +68,13 @@ class SummingAmplifier:
     """
 
     def __init__(self, weights: Weights) -> None:
-        self._weights = weights
+        self.weights = weights
         self._integrator = FlowIntegrator() if weights.follows_flow else None
 
     def process(self, traces: Mapping[Role, Array]) -> Array:
-        belts = [traces[role] for role in self._weights.roles]
+        belts = [traces[role] for role in self.weights.roles]
         total = np.zeros(len(belts[0]))
-        for gain, belt in zip(self._weights.gains, belts, strict=True):
+        for gain, belt in zip(self.weights.gains, belts, strict=True):
             if gain:  # a belt that is switched off may have gaps without spoiling the sum
                 total += gain * belt
         return self._integrator.process(total) if self._integrator else total

@@ -98,9 +98,13 @@ class Pacer:
         assert stroke is not None
         if not block.paced and not stroke.connecting:
             shift_s = now_s - self._interrupted_s
-            shifted = replace(stroke, origin_s=stroke.origin_s + shift_s, end_s=stroke.end_s + shift_s)
+            shifted = replace(
+                stroke, origin_s=stroke.origin_s + shift_s, end_s=stroke.end_s + shift_s
+            )
             return self._retime(now_s, shifted, self._new_take(place), 1.0)
-        inhalations = [i for i, move in enumerate(block.moves[: place.move + 1]) if move.cue is Cue.IN]
+        inhalations = [
+            i for i, move in enumerate(block.moves[: place.move + 1]) if move.cue is Cue.IN
+        ]
         is_trial = sum(move.cue is Cue.IN for move in block.moves) <= 2
         move = 0 if is_trial or not inhalations else inhalations[-1]
         return self._leave_for(now_s, replace(place, move=move), stroke.speed)

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import cached_property
+from itertools import accumulate
 
 
 class Cue(StrEnum):
@@ -92,8 +94,17 @@ class Plan:
     name: str
     blocks: tuple[Block, ...]
     window: float
-    words: Words = Words()  # noqa: RUF009 - frozen, so it can be shared
+    words: Words = Words()
 
     @property
     def duration_s(self) -> float:
-        return sum(block.duration_s for block in self.blocks)
+        return self.starts_s[-1]
+
+    @cached_property
+    def starts_s(self) -> list[float]:
+        """When each block starts if nobody steps in, and lastly when the plan ends."""
+        return list(accumulate((block.duration_s for block in self.blocks), initial=0.0))
+
+    @cached_property
+    def deepest(self) -> float:
+        return max(move.level for block in self.blocks for move in block.moves)

@@ -97,6 +97,18 @@ class Timeline:
         """Whether a protocol is under way, paused or not."""
         return self.at(time_s).place is not None
 
+    def progress(self, time_s: float) -> float | None:
+        """The share of the plan that is behind; None if none is under way."""
+        stroke = self.at(time_s)
+        if stroke.place is None:
+            return None
+        plan, block = stroke.place.plan, stroke.place.block
+        done_s = plan.starts_s[block]
+        done_s += sum(move.duration_s for move in plan.blocks[block].moves[: stroke.place.move])
+        if not stroke.connecting:
+            done_s += (time_s - stroke.origin_s) * stroke.speed
+        return min(done_s / plan.duration_s, 1.0)
+
     @property
     def paused(self) -> bool:
         return self.strokes[-1].place is not None
@@ -119,4 +131,6 @@ class Timeline:
             if number is not None:
                 last, end_s = strokes[-1], following[-1].start_s
                 complete = last.place.move == len(last.block.moves) - 1 and end_s >= last.end_s
-                yield Take(last.place.plan, last.block, strokes[0].start_s, end_s, strokes, complete)
+                yield Take(
+                    last.place.plan, last.block, strokes[0].start_s, end_s, strokes, complete
+                )

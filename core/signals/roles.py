@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import count
 
 from breathlab.core.errors import UserError
 from breathlab.core.signals.channels import Channel, Role
@@ -42,11 +43,16 @@ def usual_role(label: str) -> Role | None:
     return next((role for role, usual in _LABELS if re.search(rf"\b({usual})\b", words)), None)
 
 
-def wire(channels: Sequence[Channel], wiring: Wiring) -> tuple[Channel, ...]:
-    """The channels with roles and polarity. Each role goes to one channel at most."""
+def wire(
+    channels: Sequence[Channel], wiring: Wiring, numbers: Sequence[int] = ()
+) -> tuple[Channel, ...]:
+    """The channels with roles and polarity. Each role goes to one channel at most.
+
+    `numbers` are the channels' columns in a table, where time and text take up columns too.
+    """
     chosen: dict[int, Role] = {}
     for role, column in wiring.columns:
-        index = _find(column, channels)
+        index = _find(column, channels, numbers)
         if index in chosen or role in chosen.values():
             raise UserError(f"{role}={column} repeats a role or a column. Give each only once.")
         chosen[index] = role
@@ -55,7 +61,7 @@ def wire(channels: Sequence[Channel], wiring: Wiring) -> tuple[Channel, ...]:
             chosen[index] = channel.role
     for role in wiring.inverted:
         if role not in chosen.values():
-            raise UserError(f"There is no {role} channel to invert. {listing(channels)}")
+            raise UserError(f"There is no {role} channel to invert. {listing(channels, numbers)}")
     return tuple(
         replace(
             channel,
@@ -66,23 +72,28 @@ def wire(channels: Sequence[Channel], wiring: Wiring) -> tuple[Channel, ...]:
     )
 
 
-def listing(channels: Sequence[Channel]) -> str:
-    numbered = (f"{number} '{channel.name}'" for number, channel in enumerate(channels, 1))
+def listing(channels: Sequence[Channel], numbers: Sequence[int] = ()) -> str:
+    pairs = zip(numbers or count(1), channels, strict=False)
+    numbered = (f"{number} '{channel.name}'" for number, channel in pairs)
     return f"The columns are {', '.join(numbered)}."
 
 
-def require_signal(channels: Sequence[Channel]) -> None:
+def require_signal(channels: Sequence[Channel], numbers: Sequence[int] = ()) -> None:
     if not any(channel.role not in (None, Role.MARKER, Role.PULSES) for channel in channels):
         raise UserError(
             "No channel is labelled as breathing or ECG. Say which is which with --map "
-            f"ROLE=COLUMN, such as --map chest=1 --map ecg=2. {listing(channels)}"
+            f"ROLE=COLUMN, such as --map chest={numbers[0] if numbers else 1}. "
+            f"{listing(channels, numbers)}"
         )
 
 
-def _find(column: str, channels: Sequence[Channel]) -> int:
+def _find(column: str, channels: Sequence[Channel], numbers: Sequence[int]) -> int:
     for index, channel in enumerate(channels):
-        if channel.name.casefold() == column.strip().casefold():
+        # A table's header may have had the unit behind the name.
+        header = rf"{re.escape(channel.name)}( ?[(\[]{re.escape(channel.unit)}[)\]])?"
+        if re.fullmatch(header, column.strip(), re.IGNORECASE):
             return index
-    if column.isdecimal() and 1 <= int(column) <= len(channels):
-        return int(column) - 1
-    raise UserError(f"There is no column '{column}'. {listing(channels)}")
+    numbers = numbers or range(1, len(channels) + 1)
+    if column.isdecimal() and int(column) in numbers:
+        return numbers.index(int(column))
+    raise UserError(f"There is no column '{column}' to map. {listing(channels, numbers)}")

@@ -5,6 +5,8 @@ from importlib import import_module
 from pathlib import Path
 
 from breathlab.core.errors import UserError
+from breathlab.core.events import Setting
+from breathlab.core.signals.channels import BREATHING_ROLES, Channel
 from breathlab.core.signals.roles import Wiring, wire
 from breathlab.drivers.recording import Recording
 
@@ -30,4 +32,12 @@ def open_recording(path: Path, wiring: Wiring | None = None) -> Recording:
         recording = import_module(f"{__name__}.{module}").read(path, wiring.rate_hz)
     except OSError as error:
         raise UserError(f"{path} cannot be read: {error.strerror or error}.") from error
-    return replace(recording, channels=wire(recording.channels, wiring))
+    return rewired(recording, wire(recording.channels, wiring, recording.column_numbers))
+
+
+def rewired(recording: Recording, channels: tuple[Channel, ...]) -> Recording:
+    """Recorded weights, zeros and models hold only for the breathing channels as they were."""
+    pairs = zip(recording.channels, channels, strict=True)
+    changed = any(old != new and {old.role, new.role} & {*BREATHING_ROLES} for old, new in pairs)
+    events = [event for event in recording.events if not (changed and isinstance(event, Setting))]
+    return replace(recording, channels=channels, events=tuple(events))

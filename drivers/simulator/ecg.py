@@ -34,7 +34,9 @@ class Electrodes:
         at_s, width_s, height_mv = _WAVES.T
         for peak_s in self._r_peaks_s:
             beat = slice(*np.searchsorted(times_s, (peak_s - BEFORE_R_S, peak_s + AFTER_R_S)))
-            ecg[beat] += np.exp(-0.5 * ((times_s[beat, None] - peak_s - at_s) / width_s) ** 2) @ height_mv
+            ecg[beat] += (
+                np.exp(-0.5 * ((times_s[beat, None] - peak_s - at_s) / width_s) ** 2) @ height_mv
+            )
         hum = 0.015 * np.sin(2 * np.pi * MAINS_HZ * times_s)
         noise = 0.01 * self._random.standard_normal(len(times_s))
         return ecg * (1 - 0.06 * volume_l) + 0.08 * volume_l + hum + noise

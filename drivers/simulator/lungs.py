@@ -79,7 +79,9 @@ class Lungs:
         self._trailing_l = self._shifted_l = 0.0
         self._share = person.chest_share
 
-    def breathe(self, times_s: Array, timeline: Timeline, rest: float, per_litre: float) -> Breathing:
+    def breathe(
+        self, times_s: Array, timeline: Timeline, rest: float, per_litre: float
+    ) -> Breathing:
         """The subject sees their own trace at `rest` plus `per_litre` times their volume."""
         count = len(times_s)
         seen_s = times_s - self._person.reaction_s - self._timing_error_s.next(count)

@@ -9,13 +9,15 @@ import numpy as np
 from breathlab.core.breath.amplifier import VolumeUnit
 from breathlab.core.pacing.timeline import Timeline
 from breathlab.core.signals.channels import Array, Channel, Chunk, Role
+from breathlab.core.signals.roles import Wiring, wire
 from breathlab.drivers.simulator.ecg import Electrodes
 from breathlab.drivers.simulator.heart import Heart
 from breathlab.drivers.simulator.lungs import Breathing, Lungs
 from breathlab.drivers.simulator.person import BODY_HZ, Person, randomness
-from breathlab.drivers.simulator.sensors import SENSORS, OpticalBelt
+from breathlab.drivers.simulator.sensors import SENSORS, OpticalBelt, Sensor
 from breathlab.drivers.source import Delivery, Display, Metronome, Source
 
+USUAL_RATE_HZ = 250.0
 USUAL_ROLES = (Role.CHEST, Role.ABDOMEN, Role.ECG, Role.FLOW)
 
 
@@ -43,7 +45,7 @@ class Simulator(Source):
         self,
         person: Person,
         *,
-        rate_hz: float = 250.0,
+        wiring: Wiring | None = None,
         roles: Sequence[Role] = USUAL_ROLES,
         fast: bool = False,
         head_start_s: float = 0.0,
@@ -52,10 +54,11 @@ class Simulator(Source):
         self.description = f"Virtual subject {person.seed}"
         self.real_time = not fast
         self.person, self.lungs, self._heart = person, Lungs(person), Heart(person)
-        self._rate_hz, self._roles, self._truth = rate_hz, roles, truth
+        self._wiring, self._roles, self._truth = wiring or Wiring(), roles, truth
+        self._rate_hz = self._wiring.rate_hz or USUAL_RATE_HZ
         self._metronome = Metronome(fast=fast, head_start_s=head_start_s)
         self._electrodes = Electrodes(person.seed)
-        self._sensors = {r: SENSORS[r](person.seed, r) for r in roles if r is not Role.ECG}
+        self._sensors: dict[Role, Sensor] = {r: SENSORS[r](person.seed, r) for r in roles if r is not Role.ECG}
         self._noise = {role: randomness(person.seed, f"{role} noise") for role in self._sensors}
         self._timeline, self._rest, self._per_litre = Timeline(), 0.0, 1.0
         self._steps = self._samples = 0
@@ -64,7 +67,8 @@ class Simulator(Source):
 
     def open(self) -> tuple[Channel, ...]:
         units = {role: sensor.unit for role, sensor in self._sensors.items()} | {Role.ECG: "mV"}
-        return tuple(Channel(role.value, self._rate_hz, role, units[role]) for role in self._roles)
+        channels = [Channel(role.value, self._rate_hz, role, units[role]) for role in self._roles]
+        return wire(channels, self._wiring)
 
     def read(self) -> Delivery:
         return Delivery(self.samples_until(self._metronome.wait()))
@@ -80,7 +84,7 @@ class Simulator(Source):
         trial = Breathing(share * trial_l, (1 - share) * trial_l)
         trace = np.full(2, -display.zero)
         for role, gain in zip(weights.roles, weights.gains, strict=False):
-            belt = self._sensors[role]
+            belt = self._sensors.get(role)
             if not isinstance(belt, OpticalBelt):
                 return
             trace += gain * belt.would_measure(trial)

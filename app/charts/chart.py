@@ -1,0 +1,109 @@
+"""A chart as plain data."""
+
+from dataclasses import dataclass, field
+from enum import Enum, auto
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from breathlab.core.signals.channels import Array
+
+Range = tuple[float, float]
+
+
+class Ink(Enum):
+    """Colours by meaning, each for a light and a dark ground.
+
+    The hues are Okabe and Ito's, which people with colour blindness can tell apart.
+    """
+
+    GROUND = "#f3f5f8", "#12161c"
+    PANEL = "#ffffff", "#1b212a"
+    LINE = "#d5dbe3", "#323c49"
+    TEXT = "#1b2430", "#e6ebf2"
+    MUTED = "#5d6978", "#98a4b4"
+    BLUE = "#0072b2", "#56b4e9"
+    ORANGE = "#b87400", "#e69f00"
+    GREEN = "#007d5b", "#2fc79c"
+    PURPLE = "#a8508a", "#d98cba"
+    RED = "#c24a00", "#ff8a50"
+    TARGET = "#b4cfe2", "#3a5670"
+
+    def on(self, *, dark: bool) -> str:
+        return self.value[dark]
+
+
+class Mark(Enum):
+    LINE = auto()
+    THICK_LINE = auto()
+    DASHES = auto()
+    DOTS = auto()
+    RINGS = auto()
+    CROSSES = auto()
+    BAND = auto()
+    """Shades from `y` up to `upper`."""
+    SPANS = auto()
+    """Shades the full height from each `x` to its `upper`."""
+    VERTICALS = auto()
+    HORIZONTALS = auto()
+
+
+@dataclass(frozen=True)
+class Series:
+    """Only a series with a `name` is in the legend. `texts` label verticals."""
+
+    mark: Mark
+    ink: Ink
+    x: ArrayLike = ()
+    y: ArrayLike = ()
+    name: str = ""
+    upper: ArrayLike = ()
+    texts: tuple[str, ...] = ()
+
+    @property
+    def arrays(self) -> tuple[Array, Array, Array]:
+        return np.asarray(self.x, float), np.asarray(self.y, float), np.asarray(self.upper, float)
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A range that is not given is that of the data."""
+
+    title: str
+    x_label: str = ""
+    y_label: str = ""
+    series: list[Series] = field(default_factory=list)
+    x_range: Range | None = None
+    y_range: Range | None = None
+
+    def ranges(self) -> tuple[Range, Range]:
+        xs, ys = [], []
+        for series in self.series:
+            x, y, upper = series.arrays
+            xs.append(x)
+            ys += [y, upper] if series.mark is Mark.BAND else [y]
+        return self.x_range or extent(*xs, margin=0.02), self.y_range or extent(*ys)
+
+
+def extent(*arrays: Array, margin: float = 0.08, least: float = 0.0) -> Range:
+    """A range that holds all finite values with room to spare, and is at least `least` wide."""
+    values = np.concatenate([np.empty(0), *arrays])
+    values = values[np.isfinite(values)]
+    low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, least or 1.0)
+    half = max((high - low) * (0.5 + margin), least / 2) or 0.5
+    return (low + high) / 2 - half, (low + high) / 2 + half
+
+
+def envelope(start_s: float, rate_hz: float, samples: Array, points: int) -> tuple[Array, Array]:
+    """Times and values of about `points` samples that keep every peak and every gap.
+
+    The bins are fixed to the sample numbers, so a scrolling trace does not shimmer.
+    """
+    size = 2 * len(samples) // points
+    if size < 3:
+        return start_s + np.arange(len(samples)) / rate_hz, samples
+    skip = -round(start_s * rate_hz) % size
+    bins = samples[skip : skip + (len(samples) - skip) // size * size].reshape(-1, size)
+    at = np.sort(np.column_stack((bins.argmin(axis=1), bins.argmax(axis=1))), axis=1)
+    at = (at + skip + size * np.arange(len(bins))[:, None]).ravel()
+    return start_s + at / rate_hz, samples[at]

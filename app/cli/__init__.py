@@ -1,0 +1,31 @@
+"""The command line. Each command is a module with `run(arguments)`, imported only when called."""
+
+import logging
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from breathlab.app.cli.arguments import parse
+from breathlab.core.errors import UserError
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    arguments = parse(sys.argv[1:] if words is None else words)
+    from breathlab.drivers import logbook  # after parsing, so that --help is quick
+
+    logbook.start()
+    try:
+        return import_module(f"{__name__}.{arguments.command}").run(arguments) or 0
+    except UserError as error:
+        print(f"breathlab: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        return 141
+    except Exception as error:
+        logging.getLogger(__name__).exception("breathlab %s failed", arguments.command)
+        print(
+            f"breathlab: a fault in the program: {error!r}. See {logbook.path()}", file=sys.stderr
+        )
+        return 1

@@ -1,0 +1,135 @@
+"""The commands and their flags. Outside scripts depend on these names."""
+
+import argparse
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"breathlab: {message}. See: {self.prog} --help\n")
+
+
+class Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any) -> None:
+        from importlib.metadata import version
+
+        print("breathlab", version("breathlab"))
+        parser.exit()
+
+
+def positive(text: str) -> float:
+    try:
+        if 0 < float(text) < math.inf:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"'{text}' must be a number above 0, such as 250 or 2.5")
+
+
+def whole(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"'{text}' must be a whole number, 0 or more")
+    return int(text)
+
+
+def parse(words: Sequence[str]) -> argparse.Namespace:
+    parser = Parser(
+        prog="breathlab",
+        usage="breathlab [FILE] | breathlab COMMAND ...",
+        description="Paced breathing, with respiratory sinus arrhythmia (RSA) removed from the "
+        "heart rate. Without a command it opens the window, on the simulator or on FILE.",
+    )
+    parser.add_argument("--version", action=Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", prog="breathlab")
+    for name, (summary, add_arguments) in COMMANDS.items():
+        add_arguments(commands.add_parser(name, help=summary, description=summary))
+    if not words or _is_for_the_window(words[0]):
+        words = ["window", *words]
+    return parser.parse_args(words)
+
+
+def _is_for_the_window(word: str) -> bool:
+    """A bare word that names no file is taken for a mistyped command."""
+    if word in (*COMMANDS, "-h", "--help", "--version"):
+        return False
+    return not word.isalpha() or Path(word).exists()
+
+
+def _wiring(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("input").add_argument
+    add("--rate", type=positive, metavar="HZ", help="sampling rate, when the input does not say")
+    add(
+        "--map",
+        action="append",
+        default=[],
+        metavar="ROLE=COLUMN",
+        help="give a column (a name, or a number from 1) its role: chest, abdomen, impedance, "
+        "ecg, flow, volume, pulses or marker",
+    )
+    add("--invert", action="append", default=[], metavar="ROLE", help="it falls on inhaling")
+
+
+def _json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def _out(parser: argparse.ArgumentParser, metavar: str) -> None:
+    parser.add_argument("--out", type=Path, required=True, metavar=metavar, help="where to write")
+
+
+def _window(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", nargs="?", type=Path, metavar="FILE", help="a recording to open")
+    _wiring(parser)
+
+
+def _demo(parser: argparse.ArgumentParser) -> None:
+    _out(parser, "DIR")
+    parser.add_argument("--seed", type=whole, default=1, metavar="N", help="which virtual subject")
+
+
+def _record(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--source", default="sim", help="sim (the default), serial:PORT or replay:FILE")
+    _out(parser, "FILE.breath")
+    add("--protocol", metavar="NAME_OR_FILE", help="pace with this protocol, and end with it")
+    add("--seconds", type=positive, metavar="N", help="end after this long (default: Ctrl-C)")
+    add("--seed", type=whole, default=1, metavar="N", help="which virtual subject")
+    add("--fast", action="store_true", help="do not wait for real time (simulator and replay)")
+    add("--board", default="text", metavar="NAME", help="what is on the serial port")
+    add("--baud", type=whole, metavar="N", help="default: the board's usual speed")
+    add("--subject", default="", metavar="CODE", help="the subject's code; never a name")
+    _wiring(parser)
+
+
+def _info(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE")
+    _json(parser)
+    _wiring(parser)
+
+
+def _analyze(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("files", nargs="+", type=Path, metavar="FILE")
+    _out(parser, "DIR")
+    add(
+        "--fit-until",
+        type=positive,
+        default=math.inf,
+        metavar="SECONDS",
+        help="fit the RSA model on what lies before, and freeze it",
+    )
+    add("--model", default="auto", metavar="NAME_OR_FILE", help="RSA model (default: auto)")
+    add("--no-report", action="store_true", help="leave out report.html")
+    _wiring(parser)
+
+
+COMMANDS = {
+    "window": ("open the window (the default)", _window),
+    "demo": ("run a whole simulated visit without a window", _demo),
+    "record": ("record without a window", _record),
+    "info": ("describe a recording", _info),
+    "analyze": ("find beats and breaths, and remove RSA", _analyze),
+}

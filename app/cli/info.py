@@ -1,0 +1,28 @@
+"""`breathlab info`"""
+
+from argparse import Namespace
+
+from breathlab.app.cli.terminal import warn, wiring_from
+from breathlab.app.outputs import description
+from breathlab.drivers.formats import open_recording
+from breathlab.drivers.spreadsheet import to_json
+
+
+def run(arguments: Namespace) -> None:
+    recording = open_recording(arguments.file, wiring_from(arguments))
+    gaps = recording.gaps()
+    for warning in recording.warnings:
+        warn(warning)
+    if arguments.json:
+        print(to_json(description(recording, gaps)))
+        return
+    lost_s = sum(gap.duration_s for gap in gaps)
+    print(
+        f"{recording.path.name}: {recording.duration_s:g} s; {len(gaps)} gaps, {lost_s:g} s in all"
+    )
+    width = max(len(channel.name) for channel in recording.channels)
+    for channel, samples in zip(recording.channels, recording.samples, strict=True):
+        print(
+            f"  {channel.name:{width}}  {channel.role or '-':9}  {channel.rate_hz:7g} Hz  "
+            f"{len(samples):9} samples  {channel.unit}"
+        )

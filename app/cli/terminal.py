@@ -1,0 +1,48 @@
+"""What the commands share in talking to a terminal."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from breathlab.core.errors import UserError
+from breathlab.core.signals.channels import Role
+from breathlab.core.signals.roles import Wiring
+
+
+def wiring_from(arguments: Namespace) -> Wiring:
+    columns = []
+    for pair in arguments.map:
+        role, _, column = pair.partition("=")
+        if not column:
+            raise UserError(f"--map {pair} lacks its column. Write it like --map chest=2.")
+        columns.append((_role(role), column))
+    return Wiring(arguments.rate, tuple(columns), tuple(map(_role, arguments.invert)))
+
+
+def warn(message: str) -> None:
+    print(f"breathlab: {message}", file=sys.stderr)
+
+
+@contextmanager
+def status_line() -> Iterator[Callable[[str], None]]:
+    """A line that rewrites itself, on a terminal only, and is gone afterwards."""
+    shown = ""
+
+    def show(text: str) -> None:
+        nonlocal shown
+        if text != shown and sys.stderr.isatty():
+            print(f"\r{text:{len(shown)}}\r", end="", file=sys.stderr, flush=True)
+            shown = text
+
+    try:
+        yield show
+    finally:
+        show("")
+
+
+def _role(name: str) -> Role:
+    try:
+        return Role(name.strip().casefold())
+    except ValueError:
+        raise UserError(f"'{name}' is no role. Use one of: {', '.join(Role)}.") from None

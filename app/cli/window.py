@@ -1,0 +1,24 @@
+"""`breathlab [FILE]`"""
+
+import os
+import sys
+from argparse import Namespace
+
+from breathlab.app.cli.terminal import wiring_from
+from breathlab.core.errors import UserError
+
+
+def run(arguments: Namespace) -> int:
+    wiring = wiring_from(arguments)
+    if arguments.file and not arguments.file.is_file():
+        raise UserError(f"There is no file {arguments.file}. Check the name and the folder.")
+    screens = "DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"
+    if sys.platform == "linux" and not any(map(os.environ.get, screens)):
+        raise UserError("There is no display for the window. Try: breathlab demo --out DIR")
+    try:
+        from breathlab.app.ui.launch import launch
+    except ImportError as error:
+        raise UserError(
+            f"Qt cannot be loaded: {error}. Run `python start.py`, which finds what is missing."
+        ) from error
+    return launch(arguments.file, wiring)

@@ -1,0 +1,239 @@
+"""The running experiment. The window and `breathlab record` drive this same object."""
+
+import logging
+import math
+import threading
+from collections import deque
+from collections.abc import Callable
+from datetime import datetime
+from importlib.metadata import version
+from pathlib import Path
+
+from breathlab.app.adaptation import Adaptation
+from breathlab.app.clock import DisplayClock
+from breathlab.core.breath.amplifier import VolumeUnit, Weights
+from breathlab.core.breath.baseline import quiet_breath_scale, relaxed_level
+from breathlab.core.breath.measures import BreathMeasures, measure
+from breathlab.core.errors import UserError
+from breathlab.core.events import Event, Marker, Modelled, Setting, Weighted, Zeroed
+from breathlab.core.history import Excerpt, History
+from breathlab.core.pacing.pacer import Action, PacingChanged, PacingStarted
+from breathlab.core.pacing.plan import Cue
+from breathlab.core.pacing.protocol import Protocol
+from breathlab.core.pipeline import Pipeline, Results
+from breathlab.core.rsa.model import RsaModel
+from breathlab.core.signals.channels import Array, Chunk
+from breathlab.core.signals.gaps import Gap, GapFinder
+from breathlab.core.signals.ring import Ring
+from breathlab.core.visit import Visit
+from breathlab.drivers.acquisition import Acquisition
+from breathlab.drivers.formats.breath import Header
+from breathlab.drivers.recorder import Recorder
+from breathlab.drivers.recording import MAX_HOURS
+from breathlab.drivers.source import Delivery, Display, Source
+
+HISTORY_S = 3600
+"""How far back a live fit can reach."""
+RAW_HISTORY_S = 60
+LEVEL_HISTORY_S = 120
+
+log = logging.getLogger(__name__)
+
+
+class Experiment:
+    """Opens a source, and records it if given a path. Any thread may call any method."""
+
+    def __init__(self, source: Source, path: Path | None = None, subject: str = "") -> None:
+        self.source, self.subject = source, subject
+        self.channels = source.open()
+        try:
+            self._pipeline = Pipeline(self.channels)
+            started, software = datetime.now().astimezone(), f"breathlab {version('breathlab')}"
+            header = Header(self.channels, started, subject, source.description, software)
+            self.recorder = Recorder(path, header) if path else None
+        except BaseException:
+            source.close()
+            raise
+        self.visit = Visit(self.channels)
+        self.clock = DisplayClock()
+        self.notices: deque[str] = deque(maxlen=20)
+        self.lost_samples = 0
+        self.limit_s = math.inf
+        self.adaptation = Adaptation(self.excerpt, self.use_model, in_background=source.real_time)
+        self.acquisition = Acquisition(source, self._receive)
+        self._history = History(self.channels, HISTORY_S)
+        self._raw = [Ring(math.ceil(RAW_HISTORY_S * channel.rate_hz)) for channel in self.channels]
+        self._gaps = GapFinder(self.channels)
+        self._lock = threading.RLock()
+        self.stopped = self._faulty = False
+
+    # Looking
+
+    @property
+    def time_s(self) -> float:
+        """How much has arrived, on the sample clock."""
+        return self._raw[0].count / self.channels[0].rate_hz
+
+    @property
+    def settled(self) -> bool:
+        """Whether the volume has a scale and a zero yet."""
+        return bool(self.visit.weighings)
+
+    @property
+    def last_breath(self) -> BreathMeasures | None:
+        excerpt, weights = self.excerpt(self.time_s - RAW_HISTORY_S), self.visit.weights
+        if not (excerpt.breaths and weights and self.settled):
+            return None
+        return measure(excerpt.breaths[-1], excerpt, excerpt.summed(weights), weights)
+
+    @property
+    def steps_done(self) -> set[str]:
+        now_s, visit = self.time_s, self.visit
+        done = {
+            "Connect": True,
+            "Calibrate": visit.unit is VolumeUnit.LITRES,
+            "Pace": bool(visit.timeline.takes) and not visit.timeline.running(now_s),
+        }
+        return {step for step, is_done in done.items() if is_done}
+
+    def excerpt(self, start_s: float = 0.0) -> Excerpt:
+        with self._lock:
+            return self._history.since(start_s)
+
+    def raw(self, index: int, start_s: float) -> tuple[float, Array]:
+        """The time of the first sample, and a channel's samples from about `start_s` on."""
+        ring, rate_hz = self._raw[index], self.channels[index].rate_hz
+        with self._lock:
+            start = max(int(start_s * rate_hz), ring.oldest)
+            return start / rate_hz, ring.read(start, ring.count)
+
+    # Acting
+
+    def start(self) -> None:
+        self.acquisition.start()
+
+    def run_for(self, seconds: float) -> None:
+        """Steps the acquisition by hand, in place of `start`."""
+        until_s = self.time_s + seconds
+        while self.time_s < until_s and self.acquisition.step():
+            pass
+
+    def stop(self) -> None:
+        """Ends the visit and its file. If that fails, it can be called again."""
+        self.acquisition.stop()
+        self.adaptation.close()
+        with self._lock:
+            if not self.stopped:
+                self.steer(Action.STOP)
+                self._history.extend(self._pipeline.finish())
+                for gap in self._gaps.finish():
+                    self._note(gap)
+                self.stopped = True
+        if self.recorder:
+            self.recorder.close()
+
+    def mark(self, label: str, note: str = "") -> None:
+        self.happen(lambda now_s: Marker(now_s, label, note))
+
+    def zero(self) -> None:
+        with self._lock:
+            if self.visit.timeline.at(self.time_s).cue is Cue.HOLD:
+                raise UserError("The subject is holding their breath. Zero at the next rest.")
+            level = self._relaxed_level(self.visit.weights)
+            self.happen(lambda now_s: Zeroed(now_s, level))
+
+    def weigh(self, weights: Weights) -> None:
+        with self._lock:
+            zero = self._relaxed_level(weights)
+            if (weights.unit is VolumeUnit.LITRES) != (self.visit.unit is VolumeUnit.LITRES):
+                self.steer(Action.STOP)  # its target is in the other unit
+            self.happen(lambda now_s: Weighted(now_s, weights, zero))
+            self.adaptation.start_over()
+
+    def use_model(self, model: RsaModel | None, weights: Weights) -> bool:
+        """False if the `weights` that the model was made for are no longer in force."""
+        with self._lock:
+            if weights == self.visit.weights:
+                self.happen(lambda now_s: Modelled(now_s, model))
+            return weights == self.visit.weights
+
+    def pace(self, protocol: Protocol) -> None:
+        with self._lock:
+            plan = protocol.plan(in_litres=self.visit.unit is VolumeUnit.LITRES)
+            self.happen(lambda now_s: PacingStarted(now_s, plan))
+
+    def steer(self, action: Action, factor: float = 1.0) -> None:
+        with self._lock:
+            if self.visit.timeline.running(self._now_s()):
+                self.happen(lambda now_s: PacingChanged(now_s, action, factor))
+
+    def happen(self, event_at: Callable[[float], Event]) -> None:
+        """Stamps an event with the sample clock, applies it and records it."""
+        with self._lock:
+            if not self.stopped:
+                self._note(event_at(self._now_s()))
+
+    # On the acquisition thread
+
+    def _receive(self, delivery: Delivery) -> bool:
+        limit_s = min(self.limit_s, MAX_HOURS * 3600)
+        room = [
+            math.ceil(limit_s * channel.rate_hz - 1e-6) - ring.count
+            for channel, ring in zip(self.channels, self._raw, strict=True)
+        ]
+        chunk = tuple(samples[:most] for samples, most in zip(delivery.chunk, room, strict=True))
+        if self.recorder:
+            self.recorder.put(chunk)  # first, so that no later fault can lose it
+        try:
+            with self._lock:
+                for ring, samples in zip(self._raw, chunk, strict=True):
+                    ring.extend(samples)
+                for event in delivery.events:
+                    self._note(event)
+                if any(map(len, chunk)):
+                    self._process(chunk)
+        except Exception:
+            notice = "The live results have a fault. The raw recording goes on."
+            if not self._faulty:
+                log.exception(notice)
+                self.notices.append(notice)
+            self._faulty = True
+        return any(len(samples) < most for samples, most in zip(chunk, room, strict=True))
+
+    def _process(self, chunk: Chunk) -> None:
+        self.clock.observe(self.time_s)
+        for gap in self._gaps.process(chunk):
+            self._note(gap)
+        results = self._pipeline.process(chunk)
+        self._history.extend(results)
+        if not self.source.brings_settings:
+            self._look_after(results)
+
+    def _look_after(self, results: Results) -> None:
+        """What an operator would otherwise have to do first: scale, zero, and a first model."""
+        weights = self.visit.weights
+        if weights and results.breaths and not self.settled:
+            scale = quiet_breath_scale(self.excerpt(self.time_s - LEVEL_HISTORY_S), weights)
+            if scale:
+                self.happen(lambda now_s: Weighted(now_s, *scale))
+        elif weights and results.beats and self.settled:
+            self.adaptation.consider(self.time_s, weights, self.visit.model)
+
+    def _note(self, event: Event) -> None:
+        if self.recorder:
+            self.recorder.note(event)
+        if isinstance(event, Setting):
+            self._pipeline.schedule(event)
+        elif isinstance(event, Gap):
+            rate_hz = max(c.rate_hz for c in self.channels if c.name in event.channels)
+            self.lost_samples += round(event.duration_s * rate_hz)
+        self.visit.apply(event)
+        self.source.show(Display(self.visit.timeline, self.visit.weights, self.visit.zero))
+
+    def _now_s(self) -> float:
+        return self._pipeline.grid_time_s if self.visit.weights else self.time_s
+
+    def _relaxed_level(self, weights: Weights | None) -> float:
+        if weights is None:
+            raise UserError("There is no breathing channel. Give one a role in the Connect step.")
+        return relaxed_level(self.excerpt(self.time_s - LEVEL_HISTORY_S), weights)

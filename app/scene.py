@@ -1,0 +1,95 @@
+"""What the subject is shown at one moment, whichever way it is drawn."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from breathlab.app.experiment import Experiment
+from breathlab.core.breath.amplifier import VolumeUnit
+from breathlab.core.pacing.plan import Cue, Words
+from breathlab.core.pacing.protocol import QUIET_BREATH_L
+from breathlab.core.pacing.timeline import Stroke, Timeline
+from breathlab.core.signals.channels import Array
+
+BEHIND_S, AHEAD_S = 5.0, 9.0
+STEP_S = 0.04
+COUNTDOWN_FROM_S = 2.5
+"""Shorter holds are over before a number could be read."""
+THANKS_S = 20.0
+
+
+def _nothing() -> Array:
+    return np.empty(0)
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Times count from now. Heights run from 0 at relaxed exhalation to 1 at the deepest target."""
+
+    headline: str = ""
+    detail: str = ""
+    target_s: Array = field(default_factory=_nothing)
+    target: Array = field(default_factory=_nothing)
+    trail_s: Array = field(default_factory=_nothing)
+    trail: Array = field(default_factory=_nothing)
+    aim: float = math.nan
+    window: float = 0.1
+    cue: Cue = Cue.FREE
+    progress: float | None = None
+
+    @property
+    def breath(self) -> float:
+        return float(self.trail[-1]) if len(self.trail) else math.nan
+
+    @property
+    def miss(self) -> int:
+        """1 above the window, -1 below it, and 0 inside it or without one."""
+        error = self.breath - self.aim
+        return int(error > self.window) - int(error < -self.window)
+
+
+def scene_of(experiment: Experiment | None) -> Scene:
+    if experiment is None:
+        return Scene()
+    now_s, visit = experiment.clock.time_s(), experiment.visit
+    timeline = visit.timeline
+    stroke = timeline.at(now_s)
+    per_litre = 1.0 if visit.unit is VolumeUnit.LITRES else 1 / QUIET_BREATH_L
+    plan = stroke.place.plan if stroke.place else None
+    full = (plan.deepest * max(visit.pacer.depth, 1) if plan else 0.0) or 1.2 * per_litre
+
+    # The target is sampled at fixed moments, so that its corners do not flicker as it scrolls.
+    times_s = np.arange((now_s - BEHIND_S) // STEP_S, (now_s + AHEAD_S) // STEP_S + 2) * STEP_S
+    excerpt = experiment.excerpt(now_s - BEHIND_S)
+    shown = slice(None if experiment.settled else 0)
+    headline, detail = _words(timeline, stroke, now_s)
+    return Scene(
+        headline,
+        detail,
+        times_s - now_s,
+        timeline.target(times_s) / full,
+        np.minimum(excerpt.times_s[shown] - now_s, 0),
+        excerpt.volume[shown] / full,
+        timeline.level(now_s) / full,
+        plan.window / full if plan else 0.1,
+        stroke.cue,
+        timeline.progress(now_s),
+    )
+
+
+def _words(timeline: Timeline, stroke: Stroke, now_s: float) -> tuple[str, str]:
+    if stroke.place is None:
+        last = timeline.strokes[timeline.index(now_s) - 1].place
+        words = last.plan.words if last else Words()
+        return words.finished if last and now_s - stroke.start_s < THANKS_S else words.free, ""
+    words, block = stroke.place.plan.words, stroke.block
+    assert block is not None
+    if timeline.paused and stroke.connecting:
+        return words.paused, ""
+    if block.shape == "instruction" and block.text:
+        return block.text, ""
+    counted = stroke.cue in (Cue.HOLD, Cue.READY) or block.label == "rest"
+    if counted and stroke.end_s - stroke.origin_s > COUNTDOWN_FROM_S:
+        return f"{words.of(stroke.cue)}  {math.ceil(stroke.end_s - now_s)}", block.text
+    return words.of(stroke.cue), block.text

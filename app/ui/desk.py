@@ -1,0 +1,155 @@
+"""What the panels share: the running experiment, the preferences, and the work under way."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtCore import QObject, Signal
+
+from breathlab.app.analysis import Progress
+from breathlab.app.experiment import Experiment
+from breathlab.app.preferences import PREFERENCES, Preferences, preferences_path
+from breathlab.app.ui.tasks import Task, explanation
+from breathlab.core.errors import UserError
+from breathlab.drivers.folders import safe_name, unused_path
+from breathlab.drivers.source import Source
+
+
+class Desk(QObject):
+    changed = Signal()
+    """Another experiment is running, or none."""
+    noticed = Signal(str, bool)
+    """A message for the operator, and whether it is bad news."""
+    step_wanted = Signal(str)
+    subject_wanted = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.experiment: Experiment | None = None
+        self.tasks: list[Task] = []
+        self.preferences, self.preferences_trouble = Preferences(), ""
+        if preferences_path().exists():
+            try:
+                self.preferences = PREFERENCES.load(preferences_path())
+            except UserError as error:
+                self.preferences_trouble = (
+                    f"The settings are not used, and left as they are. {error}"
+                )
+
+    @property
+    def recording(self) -> bool:
+        return self.experiment is not None and self.experiment.recorder is not None
+
+    def running(self) -> Experiment:
+        if self.experiment is None:
+            raise UserError("Nothing is connected. Start a visit in the Connect step first.")
+        return self.experiment
+
+    def remember(self, **changes: Any) -> None:
+        self.preferences = replace(self.preferences, **changes)
+        if not self.preferences_trouble:
+            with suppress(UserError):  # a full disk has its own, louder warning
+                PREFERENCES.save(preferences_path(), self.preferences)
+
+    def tell(self, message: str) -> None:
+        self.noticed.emit(message, False)
+
+    def complain(self, error: BaseException) -> None:
+        self.noticed.emit(explanation(error), True)
+
+    @contextmanager
+    def guard(self) -> Iterator[None]:
+        """Whatever goes wrong inside becomes a notice."""
+        try:
+            yield
+        except Exception as error:
+            self.complain(error)
+
+    def guarded(self, act: Callable[[], object]) -> Callable[[], None]:
+        def attempt() -> None:
+            with self.guard():
+                act()
+
+        return attempt
+
+    def run(
+        self,
+        title: str,
+        work: Callable[[Progress], Any],
+        done: Callable[[Any], object],
+        failed: Callable[[Exception], object] | None = None,
+        discard: Callable[[Any], object] | None = None,
+    ) -> None:
+        """A task takes the place of an earlier one with the same title."""
+        for task in self.tasks:
+            task.cancelled |= task.title == title
+        self.tasks.append(Task(title, work, done, failed or self.complain, discard))
+
+    def poll(self) -> None:
+        for task in [task for task in self.tasks if task.finished]:
+            self.tasks.remove(task)
+            with self.guard():
+                task.conclude()
+        if experiment := self.experiment:
+            while experiment.notices:
+                self.noticed.emit(experiment.notices.popleft(), True)
+            if experiment.acquisition.ended.is_set() and not experiment.stopped:
+                with self.guard():
+                    self.stop()
+
+    def new_recording_path(self, subject: str) -> Path:
+        stem = f"{safe_name(subject or 'visit')}_{datetime.now():%Y-%m-%d_%H%M}"
+        return unused_path(self.preferences.recordings, stem, ".breath")
+
+    def begin(
+        self,
+        make_source: Callable[[], Source],
+        subject: str = "",
+        *,
+        record: bool,
+        then: Callable[[Experiment], object] | None = None,
+    ) -> None:
+        """Connects in the background, in place of a preview or a replay."""
+        if self.recording:
+            raise UserError("A visit is being recorded. Press Stop before you start another.")
+        if any(task.title == "Connecting" and not task.cancelled for task in self.tasks):
+            return
+        self.stop()
+        path = self.new_recording_path(subject) if record else None
+
+        def connected(experiment: Experiment) -> None:
+            self.experiment = experiment
+            if then:
+                then(experiment)
+            experiment.start()
+            self.changed.emit()
+
+        self.noticed.emit("", False)
+        self.run(
+            "Connecting",
+            lambda _: Experiment(make_source(), path, subject),
+            connected,
+            discard=Experiment.stop,
+        )
+
+    def stop(self) -> None:
+        """If the file cannot be finished, the experiment stays, so that nothing is lost."""
+        if (experiment := self.experiment) is None:
+            return
+        experiment.stop()
+        self.experiment = None
+        self.changed.emit()
+        if experiment.recorder:
+            self.tell(f"The visit is saved as {experiment.recorder.path}")
+        if experiment.acquisition.failure:
+            self.noticed.emit(experiment.acquisition.failure, True)
+
+    def close(self) -> None:
+        self.stop()
+        for task in self.tasks:
+            task.cancelled = True
+        while self.tasks:
+            self.tasks.pop().conclude()

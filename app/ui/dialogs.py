@@ -1,0 +1,39 @@
+"""Choosing files. No dialog is modal, so the visit can be seen to and stopped meanwhile."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QFileDialog, QWidget
+
+Chosen = Callable[[Path], object]
+
+
+def ask_to_open(parent: QWidget, title: str, folder: Path, kinds: str, chosen: Chosen) -> None:
+    dialog = _dialog(parent, title, folder, kinds, chosen)
+    dialog.setFileMode(QFileDialog.FileMode.ExistingFile)
+    dialog.show()
+
+
+def ask_to_save(parent: QWidget, title: str, suggested: Path, chosen: Chosen) -> None:
+    dialog = _dialog(parent, title, suggested.parent, f"*{suggested.suffix}", chosen)
+    dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
+    dialog.setDefaultSuffix(suggested.suffix)
+    dialog.selectFile(suggested.name)
+    dialog.show()
+
+
+def ask_for_folder(parent: QWidget, title: str, folder: Path, chosen: Chosen) -> None:
+    dialog = _dialog(parent, title, folder, "", chosen)
+    dialog.setFileMode(QFileDialog.FileMode.Directory)
+    dialog.setOption(QFileDialog.Option.ShowDirsOnly)
+    dialog.show()
+
+
+def _dialog(parent: QWidget, title: str, folder: Path, kinds: str, chosen: Chosen) -> QFileDialog:
+    existing = next((place for place in (folder, *folder.parents) if place.is_dir()), Path.home())
+    dialog = QFileDialog(parent, title, str(existing), kinds)
+    dialog.setModal(False)
+    dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    dialog.fileSelected.connect(lambda name: chosen(Path(name)))
+    return dialog

@@ -1,0 +1,27 @@
+"""Starts Qt and the operator's window."""
+
+import signal
+import sys
+from pathlib import Path
+
+from PySide6.QtWidgets import QApplication
+
+from breathlab.app.ui.operator import OperatorWindow
+from breathlab.core.signals.roles import Wiring
+
+SWITCH_INTERVAL_S = 0.0005
+"""A fit on another thread holds up a frame by this much for each call into Qt. Python's is 5 ms."""
+
+
+def launch(file: Path | None, wiring: Wiring) -> int:
+    sys.setswitchinterval(SWITCH_INTERVAL_S)
+    application = QApplication(["breathlab"])
+    application.setStyle("Fusion")
+    window = OperatorWindow()
+    sys.excepthook = lambda _, error, __: window.desk.complain(error)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: window.close_soon())
+    window.show()
+    if file:
+        window.open_file(file, wiring)
+    return application.exec()

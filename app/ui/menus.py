@@ -1,0 +1,39 @@
+"""The menus and their shortcuts."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from PySide6.QtGui import QAction, QActionGroup
+from PySide6.QtWidgets import QMenu
+
+
+def add_menus(window: Any) -> None:
+    desk = window.desk
+
+    def add(menu: QMenu, text: str, keys: str, act: Callable[[], object]) -> QAction:
+        action = menu.addAction(text)
+        action.setShortcut(keys)
+        action.triggered.connect(desk.guarded(act))
+        return action
+
+    def choose_theme(name: str) -> None:
+        desk.remember(theme=name)
+        window.retheme()
+
+    file = window.menuBar().addMenu("&File")
+    add(file, "&Open a recording…", "Ctrl+O", window.choose_file)
+    add(file, "&Quit", "Ctrl+Q", window.close)
+
+    visit = window.menuBar().addMenu("V&isit")
+    add(visit, "&Zero", "Ctrl+0", window.top.take_zero)
+    add(visit, "&Mark", "Ctrl+M", window.top.add_marker)
+
+    view = window.menuBar().addMenu("&View")
+    add(view, "&Subject's window", "F2", window.subject.open)
+    view.addSeparator()
+    themes = QActionGroup(view)
+    for text, name in (("System &theme", ""), ("&Light", "light"), ("&Dark", "dark")):
+        action = themes.addAction(add(view, text, "", partial(choose_theme, name)))
+        action.setCheckable(True)
+        action.setChecked(name == desk.preferences.theme)

@@ -1,0 +1,72 @@
+"""Messages and progress, in strips that never block the window."""
+
+from collections.abc import Callable
+
+from PySide6.QtCore import QTimer
+from PySide6.QtWidgets import QFrame, QProgressBar
+
+from breathlab.app.ui.desk import Desk
+from breathlab.app.ui.widgets import Label, button, restyle, row
+
+GOOD_NEWS_MS = 10_000
+
+
+class Notice(QFrame):
+    """Good news goes away by itself; bad news stays until it is closed."""
+
+    def __init__(self, desk: Desk) -> None:
+        super().__init__()
+        self.setObjectName("notice")
+        self.message = Label()
+        self._desk = desk
+        self._act: Callable[[], object] | None = None
+        self.offer = button("", self._accept, look="primary")
+        layout = row(self.message, self.offer, button("Close", self.hide), margin=6)
+        layout.setStretch(0, 1)
+        self.setLayout(layout)
+        self._expiry = QTimer(self, singleShot=True, interval=GOOD_NEWS_MS)
+        self._expiry.timeout.connect(self.hide)
+        self.hide()
+
+    def post(
+        self, text: str, bad: bool = False, offer: str = "", act: Callable[[], object] | None = None
+    ) -> None:
+        self.message.say(text)
+        self.offer.setText(offer)
+        self.offer.setVisible(bool(offer))
+        self._act = act
+        restyle(self, "bad" if bad else "")
+        self.setVisible(bool(text))
+        if bad or offer:
+            self._expiry.stop()
+        else:
+            self._expiry.start()
+
+    def _accept(self) -> None:
+        self.hide()
+        if self._act:
+            self._desk.guarded(self._act)()
+
+
+class Busy(QFrame):
+    def __init__(self, desk: Desk) -> None:
+        super().__init__()
+        self.setObjectName("card")
+        self._desk = desk
+        self._title, self._bar = Label(wrap=False), QProgressBar(textVisible=False)
+        self.cancel = button("Cancel", self._cancel)
+        self.setLayout(row(self._title, self._bar, self.cancel, margin=6))
+        self.hide()
+
+    def refresh(self) -> None:
+        task = next((task for task in self._desk.tasks if not task.cancelled), None)
+        self.setVisible(task is not None)
+        if task:
+            self._title.say(f"{task.title}…")
+            self._bar.setMaximum(0 if task.share is None else 100)
+            self._bar.setValue(round(100 * (task.share or 0)))
+
+    def _cancel(self) -> None:
+        for task in self._desk.tasks:
+            task.cancelled = True
+        self.hide()

@@ -1,0 +1,36 @@
+"""What the operator's window needs to know of a step."""
+
+from collections.abc import Callable
+
+from PySide6.QtWidgets import QFrame, QPushButton, QWidget
+
+from breathlab.app.charts import lanes
+from breathlab.app.ui import widgets
+from breathlab.app.ui.desk import Desk
+from breathlab.app.ui.traces import ALL_LANES
+
+
+class Step(QFrame):
+    """A step is its controls. Its `board`, if it has one, stands under the live `shown_lanes`."""
+
+    title: str
+    purpose: str
+    shown_lanes: tuple[lanes.Lane, ...] = ALL_LANES
+    board: QWidget | None = None
+
+    def __init__(self, desk: Desk) -> None:
+        super().__init__()
+        self.desk = desk
+        self.setObjectName("panel")
+
+    def lay_out(self, *parts: widgets.Part) -> None:
+        heading = widgets.Label(self.title, "title"), widgets.Label(self.purpose, "muted")
+        self.setLayout(widgets.column(*heading, *parts, None))
+
+    def button(
+        self, text: str, act: Callable[[], object], tip: str = "", look: str = ""
+    ) -> QPushButton:
+        return widgets.button(text, self.desk.guarded(act), tip, look)
+
+    def refresh(self) -> None:
+        """Called a few times a second while the step is shown."""

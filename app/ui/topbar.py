@@ -1,0 +1,80 @@
+"""What is always in view above the traces: the recording, the latest figures, Zero, Mark, Stop."""
+
+import math
+
+import numpy as np
+from PySide6.QtWidgets import QFrame, QLineEdit
+
+from breathlab.app.experiment import Experiment
+from breathlab.app.ui.desk import Desk
+from breathlab.app.ui.widgets import Figure, button, explain, restyle, row
+from breathlab.app.wording import clock, figure
+from breathlab.core.breath.amplifier import VolumeUnit
+
+RECENT_BEATS_S = 6.0
+
+
+class TopBar(QFrame):
+    def __init__(self, desk: Desk) -> None:
+        super().__init__()
+        self.setObjectName("bar")
+        self._desk = desk
+        self.state = Figure("")
+        self.state.setMinimumWidth(190)
+        self.heart = Figure("beats/min", "Heart rate over the last few beats")
+        self.rate = Figure("breaths/min", "The rate of the last whole breath")
+        self.tidal = Figure("tidal volume", "The volume exhaled in the last whole breath")
+        self.tidal.setMinimumWidth(105)
+        self.lost = Figure("samples lost", "Samples that did not arrive. They are kept as gaps.")
+        self.note = QLineEdit(placeholderText="Note for the marker")
+        self.note.setMaximumWidth(170)
+        self.note.returnPressed.connect(desk.guarded(self.add_marker))
+        zero_tip = "Take the level of relaxed exhalation as zero again (Ctrl+0)"
+        self.zero = button("Zero", desk.guarded(self.take_zero), zero_tip)
+        self.mark = button("Mark", desk.guarded(self.add_marker), "Mark this moment (Ctrl+M)")
+        self.stop = button(
+            "Stop", desk.guarded(desk.stop), "End the visit and its recording", "bad"
+        )
+        figures = row(self.state, self.heart, self.rate, self.tidal, self.lost, spacing=24)
+        self.setLayout(row(figures, None, self.zero, self.note, self.mark, self.stop, margin=8))
+
+    def take_zero(self) -> None:
+        self._desk.running().zero()
+        self._desk.tell("Zeroed at relaxed exhalation.")
+
+    def add_marker(self) -> None:
+        note = self.note.text().strip()
+        self._desk.running().mark(note or "mark", note)
+        self.note.clear()
+
+    def refresh(self) -> None:
+        experiment = self._desk.experiment
+        for control in (self.zero, self.note, self.mark, self.stop):
+            control.setEnabled(experiment is not None)
+        if experiment is None:
+            self.state.value.say("Not connected", "figure")
+            self.state.caption.say("nothing is recorded", "muted")
+            for one in (self.heart, self.rate, self.tidal, self.lost):
+                one.value.say("–")
+            return
+        recorder = experiment.recorder
+        self.state.value.say(f"{'●' if recorder else '▶'} {clock(experiment.time_s)}")
+        if recorder and recorder.trouble:
+            self.state.caption.say("NOT being saved", "bad")
+        else:
+            self.state.caption.say(
+                *(("Recording", "good") if recorder else ("Not recording", "bad"))
+            )
+        explain(self.state, str(recorder.path) if recorder else experiment.source.description)
+        self.lost.value.say(str(experiment.lost_samples))
+        restyle(self.lost.caption, "bad" if experiment.lost_samples else "muted")
+        self._show_figures(experiment)
+
+    def _show_figures(self, experiment: Experiment) -> None:
+        ibi_ms = experiment.excerpt(experiment.time_s - RECENT_BEATS_S).ibi_ms
+        mean_ms = np.nanmean(ibi_ms) if np.isfinite(ibi_ms).any() else math.nan
+        self.heart.value.say(figure(60_000 / mean_ms))
+        breath = experiment.last_breath
+        self.rate.value.say(figure(breath.rate_per_min if breath else None, ".1f"))
+        unit = "l" if breath and breath.unit is VolumeUnit.LITRES else "× quiet"
+        self.tidal.value.say(figure(breath.tidal_volume if breath else None, ".2f", unit))

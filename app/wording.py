@@ -1,0 +1,16 @@
+"""Numbers as people read them."""
+
+import math
+
+
+def figure(value: float | None, pattern: str = ".0f", unit: str = "") -> str:
+    """A dash stands for what is unknown."""
+    if value is None or not math.isfinite(value):
+        return "–"
+    return f"{value:{pattern}} {unit}".strip().replace("%", " %").replace("  ", " ")
+
+
+def clock(seconds: float) -> str:
+    minutes, second = divmod(max(int(seconds), 0), 60)
+    hours, minute = divmod(minutes, 60)
+    return f"{hours}:{minute:02}:{second:02}" if hours else f"{minute}:{second:02}"

@@ -1,0 +1,52 @@
+"""The zero, and the relative scale that serves until there is a calibration."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from breathlab.core.breath.amplifier import VolumeUnit, Weights
+from breathlab.core.errors import UserError
+from breathlab.core.history import Excerpt
+from breathlab.core.signals.channels import GRID_HZ, Array
+
+BREATHS_TO_SETTLE = 3
+RECENT_S = 20.0
+
+
+def relaxed_level(excerpt: Excerpt, weights: Weights) -> float:
+    """The amplifier's sum at relaxed exhalation.
+
+    That is where the last three breaths ended, or the present level of a subject who is still.
+    """
+    total = excerpt.summed(weights)
+    ends_s = [b.end_s for b in excerpt.breaths if b.end_s > excerpt.end_s - RECENT_S]
+    levels = _at(excerpt, total, ends_s[-BREATHS_TO_SETTLE:]) if ends_s else total[-GRID_HZ // 2 :]
+    if not np.isfinite(levels).any():
+        raise UserError("There is no breathing signal to zero. Check the belts and try again.")
+    return float(np.nanmedian(levels))
+
+
+def quiet_breath_scale(excerpt: Excerpt, weights: Weights) -> tuple[Weights, float] | None:
+    """Weights by which the excerpt's median breath measures 1, and their zero.
+
+    Weights in litres stay as they are. None while there are too few breaths to tell.
+    """
+    breaths = [breath for breath in excerpt.breaths if not math.isnan(breath.end_s)]
+    if len(breaths) < BREATHS_TO_SETTLE:
+        return None
+    total = excerpt.summed(weights)
+    ends = _at(excerpt, total, [breath.end_s for breath in breaths])
+    depths = _at(excerpt, total, [breath.peak_s for breath in breaths]) - ends
+    known = depths > 0
+    if known.sum() < BREATHS_TO_SETTLE:
+        return None
+    depth, zero = float(np.median(depths[known])), float(np.median(ends[known]))
+    if weights.unit is VolumeUnit.LITRES:
+        return weights, zero
+    gains = tuple(gain / depth for gain in weights.gains)
+    return replace(weights, gains=gains, unit=VolumeUnit.QUIET_BREATHS), zero / depth
+
+
+def _at(excerpt: Excerpt, trace: Array, times_s: list[float]) -> Array:
+    return np.interp(times_s, excerpt.times_s, trace)

@@ -1,0 +1,21 @@
+"""Stretches without a target."""
+
+from dataclasses import dataclass
+
+from breathlab.core.pacing.plan import Cue, Move
+from breathlab.core.pacing.shapes.shape import Shape, duration
+
+
+@dataclass(frozen=True)
+class Free(Shape):
+    duration_s: float = duration(60.0)
+
+    def moves(self) -> tuple[Move, ...]:
+        return (Move(Cue.FREE, self.duration_s),)
+
+
+@dataclass(frozen=True)
+class Instruction(Free):
+    """Free breathing while the subject reads the segment's text."""
+
+    duration_s: float = duration(10.0)

@@ -1,0 +1,144 @@
+"""The one chain from raw chunk to results, for live work, replay and analysis alike.
+
+    breathing channels -> grid -> summing amplifier -+-> minus zero -> volume
+                                                     +-> breath detector -> breaths
+                                                     +-> RSA filter --+
+    ECG -> beat detector -> tachogram --------------------------------+-> beats
+
+Every stage is causal and keeps its state, so the cutting of the input changes nothing.
+"""
+
+import math
+from bisect import insort
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from breathlab.core.breath.amplifier import SummingAmplifier, plain_weights
+from breathlab.core.breath.detection import Breath, BreathDetector
+from breathlab.core.events import Modelled, Setting, Weighted, Zeroed
+from breathlab.core.heart.beats import BeatDetector
+from breathlab.core.heart.tachogram import Beat, Tachogram
+from breathlab.core.rsa.correction import RsaCorrection
+from breathlab.core.signals.channels import (
+    BREATHING_ROLES,
+    GRID_HZ,
+    Array,
+    Channel,
+    Chunk,
+    Role,
+    grid_index,
+    index_of,
+)
+from breathlab.core.signals.filters import Resampler
+
+
+@dataclass(frozen=True)
+class Results:
+    """What one chunk adds. `traces` (the breathing channels) and `volume` are on the grid."""
+
+    traces: Mapping[Role, Array]
+    volume: Array
+    breaths: list[Breath] = field(default_factory=list)
+    beats: list[Beat] = field(default_factory=list)
+
+
+class Grid:
+    """Brings the breathing channels to GRID_HZ, and lets them out in step."""
+
+    def __init__(self, channels: Sequence[Channel]) -> None:
+        self._inputs = {
+            channel.role: (index, Resampler(channel.rate_hz))
+            for index, channel in enumerate(channels)
+            if channel.role in BREATHING_ROLES
+        }
+        self._ahead = dict.fromkeys(self._inputs, np.empty(0))
+
+    def process(self, chunk: Chunk) -> dict[Role, Array]:
+        traces = {
+            role: np.concatenate((self._ahead[role], resampler.process(chunk[index])))
+            for role, (index, resampler) in self._inputs.items()
+        }
+        count = min(map(len, traces.values()), default=0)
+        self._ahead = {role: trace[count:] for role, trace in traces.items()}
+        return {role: trace[:count] for role, trace in traces.items()}
+
+
+class Pipeline:
+    def __init__(self, channels: Sequence[Channel]) -> None:
+        weights = plain_weights(channels)
+        self._zero = 0.0
+        self._grid = Grid(channels)
+        self._grid_count = 0
+        self._scheduled: list[Setting] = []
+        self._amplifier = SummingAmplifier(weights) if weights else None
+        self._gain = 1.0
+        self._breaths = BreathDetector()
+        self._ecg = index_of(Role.ECG, channels)
+        self._beats = None if self._ecg is None else BeatDetector(channels[self._ecg].rate_hz)
+        self._tachogram = Tachogram()
+        self._correction = RsaCorrection()
+
+    @property
+    def grid_time_s(self) -> float:
+        """The time of the next grid sample: the earliest at which a setting can take effect."""
+        return self._grid_count / GRID_HZ
+
+    def schedule(self, setting: Setting) -> None:
+        insort(self._scheduled, setting, key=lambda scheduled: scheduled.time_s)
+
+    def process(self, chunk: Chunk) -> Results:
+        beats = []
+        if self._beats and self._ecg is not None:
+            beats = self._tachogram.process(self._beats.process(chunk[self._ecg]))
+        if self._amplifier is None:
+            return Results({}, np.empty(0), beats=beats)
+
+        self._correction.expect(beats)
+        traces = self._grid.process(chunk)
+        results = Results(traces, np.empty(len(next(iter(traces.values())))))
+        done = 0
+        while True:  # in stretches, from one change of setting to the next
+            due = self._apply_due(results)
+            stop = int(min(done + due, len(results.volume)))
+            summed = self._amplifier.process({role: t[done:stop] for role, t in traces.items()})
+            total = self._gain * summed
+            results.volume[done:stop] = total - self._zero
+            results.breaths.extend(self._breaths.process(summed))
+            results.beats.extend(self._correction.process(total))
+            self._grid_count += stop - done
+            if (done := stop) == len(results.volume):
+                return results
+
+    def finish(self) -> Results:
+        """What was still undecided when the input ended."""
+        if self._beats:
+            self._correction.expect(self._tachogram.process(self._beats.finish()))
+        return Results({}, np.empty(0), self._breaths.finish(), self._correction.finish())
+
+    def _apply_due(self, results: Results) -> float:
+        """Applies the settings whose time has come; returns the samples until the next one."""
+        while self._scheduled:
+            wait = grid_index(self._scheduled[0].time_s) - self._grid_count
+            if wait > 0:
+                return wait
+            match self._scheduled.pop(0):
+                case Zeroed() as setting:
+                    self._zero = setting.zero
+                case Modelled() as setting:
+                    self._correction.use(setting.model)
+                case Weighted() as setting:
+                    self._reweigh(setting, results)
+        return math.inf
+
+    def _reweigh(self, setting: Weighted, results: Results) -> None:
+        self._zero = setting.zero
+        self._correction.rescale()
+        # A mere change of scale need not cost the breath under way.
+        gain = self._amplifier.weights.factor_to(setting.weights) if self._amplifier else None
+        self._gain = gain or 1.0
+        if gain is None:
+            self._amplifier = SummingAmplifier(setting.weights)
+            results.breaths.extend(self._breaths.finish())
+            self._breaths = BreathDetector(self.grid_time_s)

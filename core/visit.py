@@ -1,0 +1,54 @@
+"""The state that a visit's events add up to."""
+
+from collections import deque
+from collections.abc import Iterable, Sequence
+
+from breathlab.core.breath.amplifier import VolumeUnit, Weights, plain_weights
+from breathlab.core.events import Event, Marker, Modelled, Weighted, Zeroed
+from breathlab.core.pacing.pacer import Pacer, PacingChanged, PacingStarted
+from breathlab.core.pacing.timeline import Timeline
+from breathlab.core.rsa.model import RsaModel
+from breathlab.core.signals.channels import Channel
+
+MOST_MARKERS = 100_000
+
+
+class Visit:
+    """The settings in force after the events so far, with the target and the markers."""
+
+    def __init__(self, channels: Sequence[Channel], events: Iterable[Event] = ()) -> None:
+        self.weights = plain_weights(channels)
+        self.weighings: list[Weighted] = []
+        self.zero = 0.0
+        self.model: RsaModel | None = None
+        self.pacer = Pacer()
+        self.markers: deque[Marker] = deque(maxlen=MOST_MARKERS)
+        for event in events:
+            self.apply(event)
+
+    @property
+    def timeline(self) -> Timeline:
+        return self.pacer.timeline
+
+    @property
+    def unit(self) -> VolumeUnit:
+        return self.weights.unit if self.weights else VolumeUnit.RAW
+
+    def weights_at(self, time_s: float) -> Weights | None:
+        """Before the first weighing, that one stands in for the raw sum."""
+        earlier = [one for one in self.weighings if one.time_s <= time_s] or self.weighings[:1]
+        return earlier[-1].weights if earlier else self.weights
+
+    def apply(self, event: Event) -> None:
+        match event:
+            case Weighted():
+                self.weights, self.zero, self.model = event.weights, event.zero, None
+                self.weighings.append(event)
+            case Zeroed():
+                self.zero = event.zero
+            case Modelled():
+                self.model = event.model
+            case Marker():
+                self.markers.append(event)
+            case PacingStarted() | PacingChanged():
+                self.pacer.apply(event)

@@ -1,0 +1,44 @@
+"""From what the user chose to a source."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from breathlab.core.errors import UserError
+from breathlab.core.signals.roles import Wiring
+from breathlab.drivers.boards import BOARDS
+from breathlab.drivers.boards.transport import SerialSource
+from breathlab.drivers.formats import open_recording
+from breathlab.drivers.recording import check_limits
+from breathlab.drivers.replay import Replay
+from breathlab.drivers.simulator.person import Person
+from breathlab.drivers.simulator.source import Simulator
+from breathlab.drivers.source import Source
+
+
+@dataclass(frozen=True)
+class Setup:
+    """`source` is `sim`, `serial:PORT` or `replay:FILE`."""
+
+    source: str = "sim"
+    board: str = "text"
+    baud: int | None = None
+    seed: int = 1
+    wiring: Wiring = field(default_factory=Wiring)
+
+
+def make_source(setup: Setup, *, fast: bool = False) -> Source:
+    kind, _, address = setup.source.partition(":")
+    rate_hz = setup.wiring.rate_hz
+    if rate_hz is not None:
+        check_limits("The source", 1, rate_hz)
+    if setup.source == "sim":
+        return Simulator(Person.from_seed(setup.seed), wiring=setup.wiring, fast=fast)
+    if kind == "replay" and address:
+        return Replay(open_recording(Path(address), setup.wiring), fast=fast)
+    if fast:
+        raise UserError("--fast works only with the simulator and with replay. Leave it out.")
+    if kind == "serial" and address:
+        if setup.board not in BOARDS:
+            raise UserError(f"There is no board '{setup.board}'. Use one of: {', '.join(BOARDS)}.")
+        return SerialSource(address, BOARDS[setup.board](), setup.wiring, setup.baud)
+    raise UserError(f"'{setup.source}' is no source. Use sim, serial:PORT or replay:FILE.")

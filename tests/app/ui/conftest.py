@@ -1,0 +1,73 @@
+import pytest
+from PySide6.QtCore import Qt
+
+from breathlab.app.ui.operator import OperatorWindow
+from tests.virtual import visit
+
+
+class Operator:
+    """Someone at the window, with mouse and keyboard."""
+
+    def __init__(self, qtbot):
+        self.qtbot, self.window = qtbot, OperatorWindow()
+        self.desk = self.window.desk
+        self.window.resize(1366, 700)
+        self.window.show()
+        self.window.activateWindow()
+        qtbot.waitExposed(self.window)
+
+    @property
+    def notice(self):
+        return self.window.notice.message.text() if self.window.notice.isVisible() else ""
+
+    def wait_until(self, condition):
+        self.qtbot.waitUntil(lambda: bool(condition()), timeout=60_000)
+
+    def settle(self):
+        """Lets the work in the background end, and every panel look again."""
+        self.window.refresh()
+        self.wait_until(lambda: not self.desk.tasks)
+        self.window.refresh()
+
+    def click(self, widget):
+        assert widget.isVisible()
+        assert widget.isEnabled()
+        self.qtbot.mouseClick(widget, Qt.MouseButton.LeftButton)
+        self.settle()
+
+    def type(self, widget, text):
+        widget.setFocus()
+        widget.selectAll()
+        self.qtbot.keyClicks(widget, text)
+        self.qtbot.keyClick(widget, Qt.Key.Key_Return)
+        self.settle()
+
+    def go_to(self, title):
+        steps = self.window.rail.steps
+        (item,) = steps.findItems(title, Qt.MatchFlag.MatchEndsWith)
+        middle = steps.visualItemRect(item).center()
+        self.qtbot.mouseClick(steps.viewport(), Qt.MouseButton.LeftButton, pos=middle)
+        self.settle()
+        return self.window.step
+
+    def seat(self, seed=1, **options):
+        """Starts recording a virtual subject whose time passes only in `let_pass`."""
+        self.experiment, self.truth = visit(seed, self.desk.new_recording_path("S"), **options)
+        self.desk.experiment = self.experiment
+        self.desk.changed.emit()
+        self.let_pass(30)
+        return self.experiment
+
+    def let_pass(self, seconds):
+        self.experiment.run_for(seconds)
+        self.settle()
+
+
+@pytest.fixture
+def operator(qtbot, caplog):
+    someone = Operator(qtbot)
+    yield someone
+    assert someone.window.close()
+    someone.window.subject.deleteLater()
+    someone.window.deleteLater()
+    assert not [record for record in caplog.get_records("call") if record.exc_info]

@@ -1,0 +1,97 @@
+from dataclasses import astuple
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from breathlab.core.breath.amplifier import VolumeUnit, Weights
+from breathlab.core.events import Modelled, Weighted, Zeroed
+from breathlab.core.history import History
+from breathlab.core.pipeline import Pipeline
+from breathlab.core.rsa.kinds.typical import TYPICAL
+from breathlab.core.signals.channels import Channel, Role
+from breathlab.core.signals.roles import Wiring
+from breathlab.drivers.simulator.person import Person
+from breathlab.drivers.simulator.source import Simulator, Truth
+from tests.cutting import chunk_sizes, cut
+
+BELTS = Role.CHEST, Role.ABDOMEN
+SETTINGS = (
+    Weighted(3.0, Weights(BELTS, (4.0, 4.0), VolumeUnit.LITRES), 30.0),
+    Modelled(5.0, TYPICAL),
+    Zeroed(12.34, 31.0),
+    Weighted(31.0, Weights((Role.FLOW,), (1.0,), VolumeUnit.LITRES, follows_flow=True), 0.0),
+    Modelled(33.0, TYPICAL),
+)
+
+
+def run(channels, chunks, events=()):
+    pipeline, history = Pipeline(channels), History(channels, 400)
+    for event in events:
+        pipeline.schedule(event)
+    for chunk in chunks:
+        history.extend(pipeline.process(chunk))
+    history.extend(pipeline.finish())
+    return history.since()
+
+
+@pytest.fixture(scope="module")
+def subject():
+    simulator = Simulator(Person.from_seed(3))
+    samples = np.column_stack(simulator.samples_until(70))
+    samples[5000:5300] = np.nan
+    channels = simulator.open()
+    return channels, samples, run(channels, [tuple(samples.T)], SETTINGS)
+
+
+def assert_same_when_cut(subject, sizes):
+    channels, samples, whole = subject
+    pieces = run(channels, (tuple(piece.T) for piece in cut(samples, sizes)), SETTINGS)
+    assert len(whole.breaths) > 8
+    assert np.isfinite(whole.corrected_ibi_ms).sum() > 50
+    np.testing.assert_allclose(pieces.volume, whole.volume, rtol=0, atol=1e-9)
+    for found, expected in ((pieces.beats, whole.beats), (pieces.breaths, whole.breaths)):
+        rows = [np.array(list(map(astuple, some)), float) for some in (found, expected)]
+        np.testing.assert_allclose(*rows, rtol=0, atol=1e-9)
+
+
+@settings(max_examples=10)
+@given(sizes=chunk_sizes | st.lists(st.integers(2000, 9000), min_size=1, max_size=3))
+def test_any_cutting_gives_the_same_output(subject, sizes):
+    assert_same_when_cut(subject, sizes)
+
+
+def test_single_samples_give_the_same_output(subject):
+    assert_same_when_cut(subject, [1])
+
+
+def test_no_interval_spans_a_gap(subject):
+    after = next(beat for beat in subject[2].beats if beat.time_s > 20)
+    assert after.time_s > 21.2
+    assert np.isnan(after.ibi_ms)
+    assert not after.valid
+
+
+def test_a_held_breath_does_not_sink():
+    channels = [Channel("belt", 50, Role.CHEST)]
+    excerpt = run(channels, [(np.r_[np.zeros(100), np.ones(3000)],)], [Zeroed(0, 0.25)])
+    np.testing.assert_allclose(excerpt.volume[300:], 0.75)
+
+
+def test_a_flow_with_an_offset_becomes_a_volume_in_litres():
+    times_s = np.arange(30_000) / 100
+    flow_ml_s = 200 + 500 * np.sin(2 * np.pi * times_s / 4)
+    excerpt = run([Channel("flow", 100, Role.FLOW, "ml/s")], [(flow_ml_s,)])
+    assert np.ptp(excerpt.volume[-800:]) == pytest.approx(2 * 0.5 * 4 / (2 * np.pi), rel=0.02)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_intervals_are_within_1_ms_of_the_virtual_hearts(seed):
+    truth = Truth()
+    simulator = Simulator(Person.from_seed(seed), wiring=Wiring(250), truth=truth)
+    excerpt = run(simulator.open(), [simulator.samples_until(180)])
+    true_s = np.array([time_s for time_s in truth.r_peaks_s if time_s < 179.5])
+    found_s = excerpt.beat_times_s[: len(true_s)]
+    assert np.abs(found_s - true_s).max() < 0.01
+    assert np.sqrt(np.mean((np.diff(found_s) - np.diff(true_s)) ** 2)) < 0.001

@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+
+from breathlab.core.pacing.shapes.rhythms import Sine
+from breathlab.drivers.simulator.heart import Heart
+from breathlab.drivers.simulator.person import BODY_HZ, Person
+from breathlab.drivers.simulator.source import Simulator
+from tests.virtual import protocol_of, visit
+
+
+def test_a_seed_gives_the_same_samples_however_they_are_read():
+    whole = Simulator(Person.from_seed(5)).samples_until(10)
+    simulator = Simulator(Person.from_seed(5))
+    pieces = [simulator.samples_until(time_s) for time_s in [*np.arange(0, 10, 0.013), 10]]
+    np.testing.assert_allclose(np.hstack(pieces), whole, atol=1e-9)
+    assert not np.allclose(Simulator(Person.from_seed(6)).samples_until(10), whole)
+
+
+@pytest.mark.parametrize(
+    ("step_l", "shortest", "longest"), [(0.5, (1.5, -65), (5.4, 70)), (-0.5, (3.3, -45), (8.7, 80))]
+)
+def test_the_heart_answers_a_step_as_in_strasburgers_table(step_l, shortest, longest):
+    person = Person(1, 0.5, 4, 0.5, 0.1, 800, rsa_gain=1, rsa_stretch=1, variability_ms=0)
+    times_s = np.arange(1000) / BODY_HZ
+    rsa_ms = Heart(person).beat(times_s, np.full(1000, step_l)).rsa_ms
+    assert (times_s[rsa_ms.argmin()], rsa_ms.min()) == pytest.approx(shortest, abs=0.05)
+    assert (times_s[rsa_ms.argmax()], rsa_ms.max()) == pytest.approx(longest, abs=0.05)
+
+
+def test_free_breathing_is_irregular_and_paced_breathing_follows_late():
+    experiment, _ = visit()
+    experiment.run_for(120)
+    periods_s = np.diff([breath.onset_s for breath in experiment.excerpt().breaths])
+    assert 0.08 < periods_s.std() / periods_s.mean() < 0.4
+
+    experiment.pace(protocol_of(Sine(duration_s=60)))
+    experiment.run_for(60)
+    paced, lags_s = experiment.excerpt(130), np.arange(0, 1, 0.05)
+    targets = [experiment.visit.timeline.target(paced.times_s - lag_s) for lag_s in lags_s]
+    errors = [np.nanstd(paced.volume - target) for target in targets]
+    assert 0.1 < lags_s[np.argmin(errors)] < 0.6
+    assert 0.005 < min(errors) < 0.15
+
+
+def test_a_held_key_breathes_in_and_letting_go_breathes_out():
+    experiment, truth = visit()
+    experiment.source.lungs.key_held = True
+    experiment.run_for(8)
+    assert min(truth.volume_l[-3 * BODY_HZ :]) > 1.0
+    experiment.source.lungs.key_held = False
+    experiment.run_for(8)
+    assert max(truth.volume_l[-3 * BODY_HZ :]) < 0.1

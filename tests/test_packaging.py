@@ -1,0 +1,37 @@
+import subprocess
+import sys
+import tomllib
+from fnmatch import fnmatch
+from pathlib import Path
+
+import start
+
+ROOT = Path(__file__).parents[1]
+
+
+def test_the_wheel_takes_every_file_of_the_four_folders():
+    setuptools = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
+    patterns = ["*.py", *setuptools["package-data"]["*"]]
+    for folder in ("app", "core", "drivers", "resources"):
+        for path in (ROOT / folder).rglob("[!.]*.*"):
+            if "__pycache__" not in path.parts:
+                package = ".".join(("breathlab", *path.parent.relative_to(ROOT).parts))
+                assert package in setuptools["packages"]
+                assert any(fnmatch(path.name, pattern) for pattern in patterns), path
+
+
+def test_only_the_window_imports_qt(tmp_path):
+    script = (
+        "import sys; from breathlab.app.cli import main; main(['demo', '--out', 'demo']);"
+        "sys.exit('PySide6' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", script], cwd=tmp_path).returncode == 0
+    assert (tmp_path / "demo" / "beats.csv").exists()
+
+
+def test_the_launcher_prints_the_command_for_a_missing_library(monkeypatch, capsys):
+    monkeypatch.setattr(start, "is_missing", lambda library: "portaudio" in library)
+    monkeypatch.setattr(start.shutil, "which", lambda tool: tool == "dnf")
+    monkeypatch.setattr(start.os, "geteuid", lambda: 1000, raising=False)
+    start.provide_libraries()
+    assert "sudo dnf install -y portaudio" in capsys.readouterr().out

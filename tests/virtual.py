@@ -1,0 +1,59 @@
+"""Virtual visits, stepped by hand, and the command line as a function."""
+
+import csv
+import json
+
+import numpy as np
+
+from breathlab.app.cli import main
+from breathlab.app.experiment import Experiment
+from breathlab.core.pacing.protocol import Protocol, Segment
+from breathlab.drivers.simulator.person import Person
+from breathlab.drivers.simulator.source import Simulator, Truth
+
+
+def visit(seed=1, path=None, person=None, **options):
+    """An experiment on a virtual subject, and the truth about them."""
+    truth = Truth()
+    simulator = Simulator(person or Person.from_seed(seed), fast=True, truth=truth, **options)
+    return Experiment(simulator, path, f"sim-{seed}"), truth
+
+
+def protocol_of(*shapes):
+    return Protocol("test", tuple(s if isinstance(s, Segment) else Segment(s) for s in shapes))
+
+
+def pace_through(experiment, protocol):
+    experiment.pace(protocol)
+    experiment.run_for(protocol.duration_s)
+
+
+def breathlab(*words):
+    """The exit status of a command."""
+    try:
+        return main([str(word) for word in words])
+    except SystemExit as stop:
+        return stop.code
+
+
+def printed_json(capsys, *words):
+    capsys.readouterr()
+    assert breathlab(*words, "--json") == 0
+    return json.loads(capsys.readouterr().out)
+
+
+def refusal(capsys, *words):
+    """The one message with which a command turns bad input down."""
+    capsys.readouterr()
+    assert breathlab(*words) == 2
+    out, err = capsys.readouterr()
+    assert not out
+    assert len(err.splitlines()) == 1
+    return err
+
+
+def columns(path):
+    """The numbers of a CSV file by column, with NaN for an empty cell."""
+    with path.open(newline="", encoding="utf-8") as file:
+        rows = list(csv.DictReader(file))
+    return {name: np.array([float(row[name] or "nan") for row in rows]) for name in rows[0]}
