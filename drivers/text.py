@@ -27,7 +27,7 @@ def decode(data: bytes) -> str:
         try:
             text = data.decode("utf-8")
         except UnicodeDecodeError:
-            text = data.decode(_code_page(data[:_PROBE_BYTES]), errors="replace")
+            text = data.decode(_code_page(data), errors="replace")
     text = text.replace("\ufeff", "").removesuffix(_DOS_END_OF_FILE)
     if "\r" in text:
         # Python's csv module ends lines with "\r\r\n" on Windows, unless it is told not to.
@@ -47,8 +47,17 @@ def _unicode_form(data: bytes) -> str | None:
     return None
 
 
-def _code_page(probe: bytes) -> str:
+def _code_page(data: bytes) -> str:
     """Western languages have an accent here and there; other scripts fill whole words."""
+    first = re.search(rb"[\x80-\xff]", data)
+    start = first.start() if first else 0
+    probe = data[start : start + _PROBE_BYTES]
+    as_utf8 = probe.decode("utf-8", errors="replace")
+    faults = as_utf8.count("\ufffd")
+    intact = sum(not character.isascii() for character in as_utf8) - faults
+    # A legacy code page forms a valid sequence only by chance.
+    if intact >= max(2 * faults - 1, 1):
+        return "utf-8"  # With a stray byte, or cut off within a character.
     words = re.findall(rb"[\x80-\xff]+", probe)
     if len(re.findall(rb"[\x81-\x83\x88-\x90][\x40-\xfc]", probe)) > len(words) / 2:
         return "cp932"

@@ -11,7 +11,9 @@ from breathlab.core.errors import UserError
 from breathlab.drivers.recording import check_limits
 
 _BLOCK_BYTES = 256
+_HEADER_SIZE = slice(184, 192)
 _RECORD_COUNT = slice(236, 244)
+_RECORD_DURATION = slice(244, 252)
 _SIGNAL_COUNT = slice(252, 256)
 _BDF_VERSION = b"\xffBIOSEMI"
 _UNKNOWN_COUNT = -1
@@ -61,12 +63,17 @@ def _parse(path: Path) -> Header:
     raw = _header_bytes(path)
     sample_bytes = 3 if raw.startswith(_BDF_VERSION) else 2
     claimed_count = int(raw[_RECORD_COUNT])
+    if int(raw[_HEADER_SIZE]) != len(raw):
+        raise ValueError("the header's size does not fit its number of signals")
+    if float(raw[_RECORD_DURATION]) == 0:
+        raise UserError(
+            f"{path.name} has only annotations, or its header is damaged. "
+            "Open the file that has the signals."
+        )
     # edfio is shown a file without records, since it would load those of a BDF all at once.
     raw[_RECORD_COUNT] = b"0".ljust(8)
     reader = edfio.read_bdf if sample_bytes == 3 else edfio.read_edf
     edf = reader(bytes(raw.replace(_STANDARD_LABEL, _VISIBLE_LABEL)), header_encoding="cp1252")
-    if edf.bytes_in_header_record != len(raw):
-        raise ValueError("the header's size does not fit its number of signals")
 
     signals, annotation_spans, warnings = [], [], []
     record_bytes = 0
