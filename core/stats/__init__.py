@@ -1,0 +1,1 @@
+"""Least squares with its diagnostics, and the multivariate models built on it."""
