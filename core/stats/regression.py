@@ -8,13 +8,14 @@ from scipy import special
 
 from breathlab.core.errors import UserError
 from breathlab.core.signals.channels import Array
-from breathlab.core.stats import newey_west
-
-COLLINEAR = 1e-10
-"""Columns of unit length are collinear when their singular values span more than this ratio."""
-
-ROUNDING = 1e-12
-"""A relative difference that is put down to floating-point arithmetic."""
+from breathlab.core.stats.columns import (
+    ROUNDING,
+    is_constant,
+    orthonormal_basis,
+    require_finite,
+    require_rows,
+)
+from breathlab.core.stats.newey_west import newey_west
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,11 @@ def regress(
 
     design = np.column_stack([columns, np.ones(rows)]) if intercept else columns
     basis, to_weights = orthonormal_basis(design)
+    if basis.shape[1] < terms:
+        raise UserError(
+            "The signals cannot be told apart: one is flat, or a copy or mixture of the others. "
+            "Check that each has its own working sensor, or leave one out."
+        )
     coordinates = basis.T @ y
     coefficients = to_weights @ coordinates
     weights = coefficients[:count]
@@ -69,16 +75,14 @@ def regress(
     residuals = y - fitted
 
     variance = float(residuals @ residuals) / (rows - terms)
+    spreads = np.linalg.norm(to_weights[:count], axis=1)
     if autocorrelated:
-        influences = (basis @ to_weights[:count].T) * residuals[:, None]
-        width = newey_west.bandwidth(influences)
-        errors = np.sqrt(newey_west.variances(influences, width))
-        freedom = min(1.5 * rows / width, rows - terms)
+        errors, freedom = newey_west(basis, to_weights[:count], residuals)
     else:
-        errors = np.sqrt(variance * np.sum(to_weights[:count] ** 2, axis=1))
-        freedom = rows - terms
-    with np.errstate(divide="ignore", invalid="ignore"):
-        t = np.where(weights == 0, 0.0, weights / errors)
+        errors, freedom = math.sqrt(variance) * spreads, rows - terms
+    # In a perfect fit, a weight that is mere rounding noise must not look significant.
+    errors = np.maximum(errors, ROUNDING * np.max(np.abs(y)) * spreads)
+    t = weights / np.where(errors > 0, errors, np.inf)
 
     return Regression(
         weights=weights,
@@ -118,39 +122,6 @@ def correlation(a: Array, b: Array) -> float:
     return float(np.clip(a @ b / (np.linalg.norm(a) * np.linalg.norm(b)), -1.0, 1.0))
 
 
-def is_constant(values: Array) -> bool:
-    return bool(np.ptp(values) <= ROUNDING * np.max(np.abs(values)))
-
-
-def orthonormal_basis(columns: Array) -> tuple[Array, Array]:
-    """A basis (n, k) of the columns, and the matrix for which `columns @ matrix` is that basis."""
-    # At unit length, the test of rank does not depend on the units of the columns.
-    lengths = np.linalg.norm(columns, axis=0)
-    lengths[lengths == 0] = 1.0
-    basis, singular, rotation = np.linalg.svd(columns / lengths, full_matrices=False)
-    if singular[-1] <= COLLINEAR * singular[0]:
-        raise UserError(
-            "The signals cannot be told apart: one is flat, or a copy or mixture of the others. "
-            "Check that each has its own working sensor, or leave one out."
-        )
-    return basis, rotation.T / singular / lengths[:, None]
-
-
-def require_rows(rows: int, needed: int) -> None:
-    if rows < needed:
-        raise UserError(
-            f"Too few measurements: this fit needs at least {needed} and has {rows}. "
-            "Record more, or fit fewer signals."
-        )
-
-
-def require_finite(*arrays: Array) -> None:
-    if not all(np.isfinite(array).all() for array in arrays):
-        raise UserError(
-            "Some values are missing or infinite. Leave those measurements out, or record again."
-        )
-
-
 def _adjusted_r2(y: Array, variance: float, intercept: bool) -> float:
     if is_constant(y) and (intercept or not y.any()):
         return 0.0
@@ -165,5 +136,5 @@ def _von_neumann(residuals: Array, y: Array) -> float:
 
 
 def _left_out(residuals: Array, basis: Array) -> Array:
-    slack = 1 - np.sum(basis**2, axis=1)
+    slack = 1 - np.einsum("ij,ij->i", basis, basis)
     return residuals / np.where(slack > ROUNDING, slack, np.nan)

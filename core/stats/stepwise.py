@@ -1,0 +1,86 @@
+"""Stepwise regression: which columns explain y, and in what order."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from breathlab.core.errors import UserError
+from breathlab.core.signals.channels import Array
+from breathlab.core.stats.columns import orthonormal_basis, require_finite, require_rows
+from breathlab.core.stats.regression import Regression, regress
+
+TOLERANCE = 1e-6
+"""A column may enter only if this share of its length lies outside the model so far."""
+
+
+@dataclass(frozen=True)
+class Stepwise:
+    order: tuple[int, ...]
+    """The columns that stay in the model, in order of entry."""
+    adjusted_r2: tuple[float, ...]
+    """Of the first column of `order`, of the first two, and so on."""
+    regression: Regression | None
+    """The fit to `columns[:, order]`. Selection makes its t and p look better than they are."""
+
+
+def stepwise(
+    columns: Array,
+    y: Array,
+    *,
+    intercept: bool = True,
+    enter_p: float = 0.05,
+    remove_p: float = 0.10,
+    most: int | None = None,
+) -> Stepwise:
+    """Efroymson's procedure, up to a model of `most` columns.
+
+    The column that explains most of what is left enters if its p is below `enter_p`. Before the
+    next one does, any whose p has risen above `remove_p` leave. Flat columns and mixtures of those
+    in the model are passed over, so there may be more columns than rows.
+    """
+    columns, y = np.asarray(columns, dtype=float), np.asarray(y, dtype=float)
+    require_rows(len(y), 2 + intercept)
+    require_finite(columns, y)
+    if enter_p > remove_p:
+        raise UserError(
+            f"With p {enter_p:g} to enter and {remove_p:g} to leave, a signal could enter and "
+            "leave for ever. Make the p to leave at least as large as the p to enter."
+        )
+
+    def fit(chosen: list[int]) -> Regression:
+        return regress(columns[:, chosen], y, intercept=intercept)
+
+    order: list[int] = []
+    while most is None or len(order) < most:
+        candidate = _best_candidate(columns, y, order, intercept)
+        if candidate is None:
+            break
+        try:
+            p = fit([*order, candidate]).p
+        except UserError:  # The rows are used up, or the model as a whole has become collinear.
+            break
+        if p[-1] >= enter_p:
+            break
+        order.append(candidate)
+        while p.max() > remove_p:
+            del order[int(p.argmax())]
+            p = fit(order).p
+
+    steps = [fit(order[: count + 1]) for count in range(len(order))]
+    return Stepwise(
+        order=tuple(order),
+        adjusted_r2=tuple(step.adjusted_r2 for step in steps),
+        regression=steps[-1] if steps else None,
+    )
+
+
+def _best_candidate(columns: Array, y: Array, order: list[int], intercept: bool) -> int | None:
+    """The column with the largest partial correlation with y, given those in the model."""
+    basis, _ = orthonormal_basis(np.column_stack([columns[:, order], np.full(len(y), intercept)]))
+    news = columns - basis @ (basis.T @ columns)
+    residuals = y - basis @ (basis.T @ y)
+    lengths = np.linalg.norm(news, axis=0)
+    eligible = np.flatnonzero(lengths > TOLERANCE * np.linalg.norm(columns, axis=0))
+    if not eligible.size:
+        return None
+    return int(eligible[np.argmax(np.abs(residuals @ news[:, eligible]) / lengths[eligible])])
