@@ -19,7 +19,7 @@ from breathlab.core.rsa.correction import RsaCorrection
 from breathlab.core.rsa.fitting import Fit
 from breathlab.core.rsa.kinds import KINDS
 from breathlab.core.rsa.model import RsaModel
-from breathlab.core.signals.channels import BREATHING_ROLES, GRID_HZ
+from breathlab.core.signals.channels import GRID_HZ, GRID_ROLES
 from breathlab.core.signals.gaps import Gap, GapFinder
 from breathlab.core.signals.roles import require_signal
 from breathlab.core.visit import Visit
@@ -64,7 +64,7 @@ def analyze(
     progress: Progress | None = None,
 ) -> Analysis:
     """`model` is a kind to fit, or a model to use. Nothing after `fit_until_s` reaches the fit."""
-    require_signal(recording.channels)
+    require_signal(recording.channels, recording.column_numbers)
     if isinstance(model, str) and model not in KINDS:
         raise UserError(f"There is no RSA model '{model}'. Use one of: {', '.join(KINDS)}.")
     events = _events(recording, min(FIRST_LOOK_S, fit_until_s))
@@ -115,9 +115,7 @@ def _events(recording: Recording, look_s: float) -> list[Event]:
     if plain is None or any(isinstance(event, Weighted) for event in events):
         return events
     others = [event for event in events if not isinstance(event, Setting)]
-    breathing = [
-        c if c.role in BREATHING_ROLES else replace(c, role=None) for c in recording.channels
-    ]
+    breathing = [c if c.role in GRID_ROLES else replace(c, role=None) for c in recording.channels]
     pipeline, history = Pipeline(breathing), History(breathing, look_s)
     history.extend(pipeline.process(recording.chunk(0.0, look_s)))
     scale = quiet_breath_scale(history.since(), plain) or (plain, 0.0)

@@ -11,19 +11,20 @@ from pathlib import Path
 
 from breathlab.app.adaptation import Adaptation
 from breathlab.app.clock import DisplayClock
-from breathlab.core.breath.amplifier import VolumeUnit, Weights
-from breathlab.core.breath.baseline import quiet_breath_scale, relaxed_level
-from breathlab.core.breath.measures import BreathMeasures, measure
+from breathlab.core.breath.amplifier import VolumeUnit, Weights, require_channels
+from breathlab.core.breath.baseline import quiet_breath_scale, relaxed_level, seen_through
+from breathlab.core.calibration.record import Calibration
 from breathlab.core.errors import UserError
 from breathlab.core.events import Event, Marker, Modelled, Setting, Weighted, Zeroed
 from breathlab.core.history import Excerpt, History
 from breathlab.core.pacing.pacer import Action, PacingChanged, PacingStarted
 from breathlab.core.pacing.plan import Cue
 from breathlab.core.pacing.protocol import Protocol
-from breathlab.core.pipeline import Pipeline, Results
+from breathlab.core.pipeline import WARM_UP_S, Pipeline, Results
 from breathlab.core.rsa.model import RsaModel
 from breathlab.core.signals.channels import Array, Chunk
 from breathlab.core.signals.gaps import Gap, GapFinder
+from breathlab.core.signals.quality import Quality, assess, window_s
 from breathlab.core.signals.ring import Ring
 from breathlab.core.visit import Visit
 from breathlab.drivers.acquisition import Acquisition
@@ -35,7 +36,6 @@ from breathlab.drivers.source import Delivery, Display, Source
 HISTORY_S = 3600
 """How far back a live fit can reach."""
 RAW_HISTORY_S = 60
-LEVEL_HISTORY_S = 120
 
 log = logging.getLogger(__name__)
 
@@ -77,14 +77,11 @@ class Experiment:
     @property
     def settled(self) -> bool:
         """Whether the volume has a scale and a zero yet."""
-        return bool(self.visit.weighings)
+        return bool(self.visit.weighings) and self.visit.unit is not VolumeUnit.RAW
 
-    @property
-    def last_breath(self) -> BreathMeasures | None:
-        excerpt, weights = self.excerpt(self.time_s - RAW_HISTORY_S), self.visit.weights
-        if not (excerpt.breaths and weights and self.settled):
-            return None
-        return measure(excerpt.breaths[-1], excerpt, excerpt.summed(weights), weights)
+    def quality(self, index: int) -> Quality:
+        channel = self.channels[index]
+        return assess(self.raw(index, self.time_s - window_s(channel))[1], channel)
 
     @property
     def steps_done(self) -> set[str]:
@@ -139,15 +136,21 @@ class Experiment:
         with self._lock:
             if self.visit.timeline.at(self.time_s).cue is Cue.HOLD:
                 raise UserError("The subject is holding their breath. Zero at the next rest.")
-            level = self._relaxed_level(self.visit.weights)
+            if self.visit.weights is None:
+                raise UserError("There is no breathing channel. Choose one in the Connect step.")
+            level = relaxed_level(self.excerpt(self.time_s - WARM_UP_S), self.visit.weights)
             self.happen(lambda now_s: Zeroed(now_s, level))
 
-    def weigh(self, weights: Weights) -> None:
+    def weigh(self, weights: Weights, calibration: Calibration | None = None) -> None:
         with self._lock:
-            zero = self._relaxed_level(weights)
+            require_channels(weights, self.channels)
+            recent = seen_through(self.excerpt(self.time_s - WARM_UP_S), weights)
+            scale = quiet_breath_scale(recent, weights) if weights.unit is VolumeUnit.RAW else None
+            weights = scale[0] if scale else weights
+            zero = relaxed_level(recent, weights)
             if (weights.unit is VolumeUnit.LITRES) != (self.visit.unit is VolumeUnit.LITRES):
                 self.steer(Action.STOP)  # its target is in the other unit
-            self.happen(lambda now_s: Weighted(now_s, weights, zero))
+            self.happen(lambda now_s: Weighted(now_s, weights, zero, calibration))
             self.adaptation.start_over()
 
     def use_model(self, model: RsaModel | None, weights: Weights) -> bool:
@@ -213,7 +216,7 @@ class Experiment:
         """What an operator would otherwise have to do first: scale, zero, and a first model."""
         weights = self.visit.weights
         if weights and results.breaths and not self.settled:
-            scale = quiet_breath_scale(self.excerpt(self.time_s - LEVEL_HISTORY_S), weights)
+            scale = quiet_breath_scale(self.excerpt(self.time_s - WARM_UP_S), weights)
             if scale:
                 self.happen(lambda now_s: Weighted(now_s, *scale))
         elif weights and results.beats and self.settled:
@@ -232,8 +235,3 @@ class Experiment:
 
     def _now_s(self) -> float:
         return self._pipeline.grid_time_s if self.visit.weights else self.time_s
-
-    def _relaxed_level(self, weights: Weights | None) -> float:
-        if weights is None:
-            raise UserError("There is no breathing channel. Give one a role in the Connect step.")
-        return relaxed_level(self.excerpt(self.time_s - LEVEL_HISTORY_S), weights)

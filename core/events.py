@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from breathlab.core.breath.amplifier import Weights
+from breathlab.core.calibration.record import Calibration
 from breathlab.core.pacing.pacer import PacingChanged, PacingStarted
 from breathlab.core.rsa.model import RsaModel
 from breathlab.core.signals.gaps import Gap
@@ -34,6 +35,7 @@ class Weighted:
     time_s: float
     weights: Weights
     zero: float
+    calibration: Calibration | None = None
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ from breathlab.core.breath.detection import Breath
 from breathlab.core.heart.tachogram import Beat
 from breathlab.core.pipeline import Results
 from breathlab.core.signals.channels import (
-    BREATHING_ROLES,
     GRID_HZ,
+    GRID_ROLES,
     Array,
     Channel,
     Role,
@@ -86,7 +86,7 @@ class History:
     """The last `seconds` of results, in constant memory."""
 
     def __init__(self, channels: Sequence[Channel], seconds: float) -> None:
-        roles = [channel.role for channel in channels if channel.role in BREATHING_ROLES]
+        roles = [channel.role for channel in channels if channel.role in GRID_ROLES]
         capacity = math.ceil(seconds * GRID_HZ) + 1 if roles else 0
         self._traces = {role: Ring(capacity) for role in roles}
         self._volume = Ring(capacity)

@@ -10,6 +10,7 @@ Every stage is causal and keeps its state, so the cutting of the input changes n
 
 import math
 from bisect import insort
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -17,12 +18,12 @@ import numpy as np
 
 from breathlab.core.breath.amplifier import SummingAmplifier, plain_weights
 from breathlab.core.breath.detection import Breath, BreathDetector
+from breathlab.core.breath.grid import Grid
 from breathlab.core.events import Modelled, Setting, Weighted, Zeroed
 from breathlab.core.heart.beats import BeatDetector
 from breathlab.core.heart.tachogram import Beat, Tachogram
 from breathlab.core.rsa.correction import RsaCorrection
 from breathlab.core.signals.channels import (
-    BREATHING_ROLES,
     GRID_HZ,
     Array,
     Channel,
@@ -31,7 +32,10 @@ from breathlab.core.signals.channels import (
     grid_index,
     index_of,
 )
-from breathlab.core.signals.filters import Resampler
+from breathlab.core.signals.ring import Ring
+
+WARM_UP_S = 120
+"""New weights are first run over this much of the past, so that they start where they belong."""
 
 
 @dataclass(frozen=True)
@@ -44,33 +48,13 @@ class Results:
     beats: list[Beat] = field(default_factory=list)
 
 
-class Grid:
-    """Brings the breathing channels to GRID_HZ, and lets them out in step."""
-
-    def __init__(self, channels: Sequence[Channel]) -> None:
-        self._inputs = {
-            channel.role: (index, Resampler(channel.rate_hz))
-            for index, channel in enumerate(channels)
-            if channel.role in BREATHING_ROLES
-        }
-        self._ahead = dict.fromkeys(self._inputs, np.empty(0))
-
-    def process(self, chunk: Chunk) -> dict[Role, Array]:
-        traces = {
-            role: np.concatenate((self._ahead[role], resampler.process(chunk[index])))
-            for role, (index, resampler) in self._inputs.items()
-        }
-        count = min(map(len, traces.values()), default=0)
-        self._ahead = {role: trace[count:] for role, trace in traces.items()}
-        return {role: trace[:count] for role, trace in traces.items()}
-
-
 class Pipeline:
     def __init__(self, channels: Sequence[Channel]) -> None:
         weights = plain_weights(channels)
         self._zero = 0.0
         self._grid = Grid(channels)
         self._grid_count = 0
+        self._recent: dict[Role, Ring] = defaultdict(lambda: Ring(WARM_UP_S * GRID_HZ))
         self._scheduled: list[Setting] = []
         self._amplifier = SummingAmplifier(weights) if weights else None
         self._gain = 1.0
@@ -102,7 +86,10 @@ class Pipeline:
         while True:  # in stretches, from one change of setting to the next
             due = self._apply_due(results)
             stop = int(min(done + due, len(results.volume)))
-            summed = self._amplifier.process({role: t[done:stop] for role, t in traces.items()})
+            stretch = {role: trace[done:stop] for role, trace in traces.items()}
+            for role, trace in stretch.items():
+                self._recent[role].extend(trace)
+            summed = self._amplifier.process(stretch)
             total = self._gain * summed
             results.volume[done:stop] = total - self._zero
             results.breaths.extend(self._breaths.process(summed))
@@ -134,11 +121,16 @@ class Pipeline:
 
     def _reweigh(self, setting: Weighted, results: Results) -> None:
         self._zero = setting.zero
-        self._correction.rescale()
+        amplifier = SummingAmplifier(setting.weights)
+        past = {
+            role: self._recent[role].latest(WARM_UP_S * GRID_HZ) for role in setting.weights.roles
+        }
+        total = amplifier.process(past)
+        self._correction.rescale(total)
         # A mere change of scale need not cost the breath under way.
         gain = self._amplifier.weights.factor_to(setting.weights) if self._amplifier else None
         self._gain = gain or 1.0
         if gain is None:
-            self._amplifier = SummingAmplifier(setting.weights)
+            self._amplifier = amplifier
             results.breaths.extend(self._breaths.finish())
             self._breaths = BreathDetector(self.grid_time_s)

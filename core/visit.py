@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Iterable, Sequence
 
 from breathlab.core.breath.amplifier import VolumeUnit, Weights, plain_weights
+from breathlab.core.calibration.record import Calibration
 from breathlab.core.events import Event, Marker, Modelled, Weighted, Zeroed
 from breathlab.core.pacing.pacer import Pacer, PacingChanged, PacingStarted
 from breathlab.core.pacing.timeline import Timeline
@@ -33,6 +34,10 @@ class Visit:
     @property
     def unit(self) -> VolumeUnit:
         return self.weights.unit if self.weights else VolumeUnit.RAW
+
+    @property
+    def calibration(self) -> Calibration | None:
+        return self.weighings[-1].calibration if self.weighings else None
 
     def weights_at(self, time_s: float) -> Weights | None:
         """Before the first weighing, that one stands in for the raw sum."""

@@ -11,7 +11,7 @@ from breathlab.drivers.formats import open_recording
 from breathlab.drivers.recording import check_limits
 from breathlab.drivers.replay import Replay
 from breathlab.drivers.simulator.person import Person
-from breathlab.drivers.simulator.source import Simulator
+from breathlab.drivers.simulator.source import RIGS, Simulator
 from breathlab.drivers.source import Source
 
 
@@ -31,8 +31,11 @@ def make_source(setup: Setup, *, fast: bool = False) -> Source:
     rate_hz = setup.wiring.rate_hz
     if rate_hz is not None:
         check_limits("The source", 1, rate_hz)
-    if setup.source == "sim":
-        return Simulator(Person.from_seed(setup.seed), wiring=setup.wiring, fast=fast)
+    if kind == "sim":
+        if address and address not in RIGS:
+            raise UserError(f"The simulator has no rig '{address}'. It has: {', '.join(RIGS)}.")
+        person, roles = Person.from_seed(setup.seed), RIGS[address or "flow"]
+        return Simulator(person, wiring=setup.wiring, roles=roles, fast=fast)
     if kind == "replay" and address:
         return Replay(open_recording(Path(address), setup.wiring), fast=fast)
     if fast:

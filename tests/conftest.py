@@ -24,3 +24,10 @@ def home(tmp_path, monkeypatch):
     """No test touches the user's own settings or recordings."""
     monkeypatch.setenv("BREATHLAB_HOME", str(tmp_path / "home"))
     return tmp_path / "home"
+
+
+@pytest.fixture(autouse=True)
+def no_logged_faults(caplog):
+    """The app logs a fault and goes on. A test that means to cause one calls `caplog.clear()`."""
+    yield
+    assert not [record.exc_info for record in caplog.get_records("call") if record.exc_info]

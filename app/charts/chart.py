@@ -1,4 +1,4 @@
-"""A chart as plain data."""
+"""Charts and tables as plain data."""
 
 from dataclasses import dataclass, field
 from enum import Enum, auto
@@ -83,6 +83,19 @@ class Chart:
             xs.append(x)
             ys += [y, upper] if series.mark is Mark.BAND else [y]
         return self.x_range or extent(*xs, margin=0.02), self.y_range or extent(*ys)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A table for people to read. `note` explains its terms."""
+
+    title: str
+    header: tuple[str, ...]
+    rows: list[tuple[str, ...]]
+    note: str = ""
+
+
+Exhibit = Chart | Sheet
 
 
 def extent(*arrays: Array, margin: float = 0.08, least: float = 0.0) -> Range:

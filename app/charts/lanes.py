@@ -50,7 +50,7 @@ class Stretch:
 def belts(stretch: Stretch) -> Chart:
     traces = stretch.excerpt.traces
     series = []
-    for role in [role for role in traces if role in ROLE_INKS] or list(traces):
+    for role in [role for role in traces if role in ROLE_INKS] or list(traces)[:1]:
         known = traces[role][np.isfinite(traces[role])]
         centred = traces[role] - (known.mean() if len(known) else 0.0)
         series.append(stretch.line(centred, ROLE_INKS.get(role, Ink.GREEN), role.value))

@@ -1,5 +1,6 @@
 """The command line. Each command is a module with `run(arguments)`, imported only when called."""
 
+import io
 import logging
 import sys
 from collections.abc import Sequence
@@ -14,6 +15,8 @@ def main(words: Sequence[str] | None = None) -> int:
     from breathlab.drivers import logbook  # after parsing, so that --help is quick
 
     logbook.start()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a console may not know a channel's alphabet
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         return import_module(f"{__name__}.{arguments.command}").run(arguments) or 0
     except UserError as error:

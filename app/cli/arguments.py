@@ -126,10 +126,36 @@ def _analyze(parser: argparse.ArgumentParser) -> None:
     _wiring(parser)
 
 
+def _calibrate(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    source = parser.add_mutually_exclusive_group(required=True).add_argument
+    source("file", nargs="?", type=Path, metavar="FILE", help="a recording of the belts")
+    source("--breaths", type=Path, metavar="TABLE", help="rows of chest, abdomen and volume")
+    add("--reference", type=Path, metavar="FILE", help="the flow, if it is in a second file")
+    add("--reference-rate", type=positive, metavar="HZ", help="its rate, if it does not say")
+    add(
+        "--model",
+        choices=("linear", "quadratic", "cross", "breaths", "chest", "abdomen"),
+        help="sample by sample (linear, the default), breath by breath, or one belt alone",
+    )
+    add(
+        "--coefficients",
+        type=Path,
+        metavar="FILE",
+        help="evaluate these weights instead of fitting",
+    )
+    add(
+        "--pulse-ml", type=positive, default=50.0, metavar="ML", help="of a gas meter (default: 50)"
+    )
+    _json(parser)
+    _wiring(parser)
+
+
 COMMANDS = {
     "window": ("open the window (the default)", _window),
     "demo": ("run a whole simulated visit without a window", _demo),
     "record": ("record without a window", _record),
     "info": ("describe a recording", _info),
     "analyze": ("find beats and breaths, and remove RSA", _analyze),
+    "calibrate": ("fit the belts to a spirometer", _calibrate),
 }

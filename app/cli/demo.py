@@ -6,11 +6,26 @@ from breathlab.app.analysis import analyze
 from breathlab.app.cli.terminal import status_line
 from breathlab.app.experiment import Experiment
 from breathlab.app.outputs import write_outputs
+from breathlab.core.calibration.fitting import fit_belts
+from breathlab.core.calibration.observation import Observation, Procedure
+from breathlab.core.calibration.record import Calibration
+from breathlab.core.signals.channels import Role
 from breathlab.drivers.folders import unused_path
 from breathlab.drivers.formats import open_recording
 from breathlab.drivers.protocols import load_protocol
 from breathlab.drivers.simulator.person import Person
 from breathlab.drivers.simulator.source import Simulator
+
+
+def _calibrate(experiment: Experiment) -> Calibration:
+    procedure = Procedure({Role.CHEST: 1, Role.ABDOMEN: 1}, start_s=experiment.time_s)
+    guide = load_protocol("calibration")
+    experiment.pace(guide)
+    experiment.run_for(guide.duration_s)
+    seen = Observation(experiment.excerpt(), experiment.visit, procedure)
+    calibration = fit_belts(seen).calibration()
+    experiment.weigh(calibration.weights, calibration)
+    return calibration
 
 
 def run(arguments: Namespace) -> None:
@@ -20,7 +35,8 @@ def run(arguments: Namespace) -> None:
     with status_line() as show:
         show("Pacing the virtual subject")
         try:
-            experiment.run_for(60)
+            experiment.run_for(30)
+            calibration = _calibrate(experiment)
             protocol = load_protocol("sine-6")
             experiment.pace(protocol)
             experiment.run_for(protocol.duration_s)
@@ -29,6 +45,7 @@ def run(arguments: Namespace) -> None:
         show("Fitting the RSA model")
         analysis = analyze(open_recording(path))
         write_outputs(analysis, arguments.out)
+    print(f"Calibrated on {len(calibration.breaths)} breaths: R = {calibration.r:.3f}.")
     if analysis.fit:
         print(f"RSA removed: {analysis.fit.explained:.0%} of the heart period's variance.")
     print(f"The recording and its results are in {arguments.out}")

@@ -22,7 +22,11 @@ def run(arguments: Namespace) -> None:
     protocol = load_protocol(arguments.protocol) if arguments.protocol else None
     if (arguments.seconds or 0) > MAX_HOURS * 3600:
         raise UserError(f"A recording can last {MAX_HOURS} hours at most. Lower --seconds.")
-    if arguments.fast and arguments.source == "sim" and not (protocol or arguments.seconds):
+    if (
+        arguments.fast
+        and arguments.source.startswith("sim")
+        and not (protocol or arguments.seconds)
+    ):
         raise UserError("The fast simulator would never end. Add --seconds or --protocol.")
 
     wiring = wiring_from(arguments)

@@ -1,18 +1,17 @@
 """Draws a Chart with pyqtgraph."""
 
 import html
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QPainter
-from PySide6.QtWidgets import QFrame, QGridLayout, QLabel, QSizePolicy, QWidget
+from PySide6.QtWidgets import QFrame, QLabel, QSizePolicy
 
 from breathlab.app.charts.chart import Chart, Ink, Mark, Range, Series
 from breathlab.app.ui.theme import colour
-from breathlab.app.ui.widgets import Label, clear, column, row
+from breathlab.app.ui.widgets import Label, column, row
 
 AXIS_WIDTH = 52
 MOST_TEXTS = 24
@@ -195,31 +194,3 @@ def _key(series: Series) -> str:
         f'<span style="color:{colour(series.ink).name()}">{_GLYPHS.get(series.mark, "■")}</span>'
     )
     return f"{glyph}&nbsp;{html.escape(series.name)}"
-
-
-class ChartGrid(QWidget):
-    """Any number of charts, `columns` to a row; or a hint while there are none."""
-
-    def __init__(self, columns: int, hint: str = "") -> None:
-        super().__init__()
-        self.views: list[ChartView] = []
-        self._columns, self._hint = columns, hint
-        self._grid = QGridLayout(self)
-        self._grid.setContentsMargins(0, 4, 0, 0)
-        self._lay_out(0)
-
-    def draw(self, charts: Sequence[Chart]) -> None:
-        if len(charts) != len(self.views):
-            self._lay_out(len(charts))
-        for view, chart in zip(self.views, charts, strict=True):
-            view.draw(chart)
-
-    def _lay_out(self, count: int) -> None:
-        clear(self._grid)
-        self.views = [ChartView() for _ in range(count)]
-        for index, view in enumerate(self.views):
-            self._grid.addWidget(view, *divmod(index, self._columns))
-        if not count:
-            hint = Label(self._hint, "muted")
-            hint.setAlignment(Qt.AlignmentFlag.AlignCenter)
-            self._grid.addWidget(hint, 0, 0, 1, self._columns)

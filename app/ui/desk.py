@@ -11,6 +11,7 @@ from PySide6.QtCore import QObject, Signal
 
 from breathlab.app.analysis import Progress
 from breathlab.app.experiment import Experiment
+from breathlab.app.material import Material
 from breathlab.app.preferences import PREFERENCES, Preferences, preferences_path
 from breathlab.app.ui.tasks import Task, explanation
 from breathlab.core.errors import UserError
@@ -42,6 +43,13 @@ class Desk(QObject):
     @property
     def recording(self) -> bool:
         return self.experiment is not None and self.experiment.recorder is not None
+
+    @property
+    def material(self) -> Material | None:
+        return self.experiment
+
+    def at_hand(self) -> Material:
+        return self.material or self.running()
 
     def running(self) -> Experiment:
         if self.experiment is None:

@@ -1,5 +1,6 @@
 """Messages and progress, in strips that never block the window."""
 
+import time
 from collections.abc import Callable
 
 from PySide6.QtCore import QTimer
@@ -9,6 +10,8 @@ from breathlab.app.ui.desk import Desk
 from breathlab.app.ui.widgets import Label, button, restyle, row
 
 GOOD_NEWS_MS = 10_000
+QUICK_S = 0.4
+"""Work that is over this soon gets no progress bar, which would only flicker."""
 
 
 class Notice(QFrame):
@@ -59,7 +62,8 @@ class Busy(QFrame):
         self.hide()
 
     def refresh(self) -> None:
-        task = next((task for task in self._desk.tasks if not task.cancelled), None)
+        slow = (task for task in self._desk.tasks if time.monotonic() - task.started > QUICK_S)
+        task = next((task for task in slow if not task.cancelled), None)
         self.setVisible(task is not None)
         if task:
             self._title.say(f"{task.title}…")

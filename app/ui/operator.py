@@ -16,6 +16,7 @@ from breathlab.app.ui.keys import Keys
 from breathlab.app.ui.menus import add_menus
 from breathlab.app.ui.notices import Busy, Notice
 from breathlab.app.ui.rail import Rail
+from breathlab.app.ui.steps.calibrate import CalibrateStep
 from breathlab.app.ui.steps.connect import ConnectStep
 from breathlab.app.ui.steps.pace import PaceStep
 from breathlab.app.ui.steps.step import Step
@@ -31,7 +32,7 @@ from breathlab.drivers.folders import RESOURCES
 from breathlab.drivers.formats import FORMATS, open_recording
 from breathlab.drivers.replay import Replay
 
-STEPS: tuple[type[Step], ...] = (ConnectStep, PaceStep)
+STEPS: tuple[type[Step], ...] = (ConnectStep, CalibrateStep, PaceStep)
 CONTROLS_WIDTH = 320
 REFRESH_FRAMES = 16
 
@@ -71,7 +72,7 @@ class OperatorWindow(QMainWindow):
         if kind.title not in self._steps:
             step = self._steps[kind.title] = kind(self.desk)
             if step.board:
-                self._middle.addWidget(step.board, 2)
+                self._middle.addWidget(step.board, 3)
         return self._steps[kind.title]
 
     def refresh(self) -> None:

@@ -7,9 +7,17 @@ from PySide6.QtWidgets import QFrame, QListWidget
 
 from breathlab.app.ui.desk import Desk
 from breathlab.app.ui.subject.view import SceneView
-from breathlab.app.ui.widgets import Label, button, column, holder
+from breathlab.app.ui.widgets import Label, button, column, explain, form, holder
+from breathlab.core.signals.quality import Quality
 
 WIDTH = 176
+
+
+def say_quality(label: Label, quality: Quality) -> None:
+    label.say(
+        quality.word, "bad" if quality.remedy else "good" if quality is Quality.GOOD else "muted"
+    )
+    explain(label, quality.remedy)
 
 
 class Rail(QFrame):
@@ -27,13 +35,32 @@ class Rail(QFrame):
         self.mirror.setFixedHeight(104)
         show = button("Subject's window", desk.subject_wanted.emit, "Show it to the subject (F2)")
         mirror = holder(column(self.mirror, margin=4), "card")
-        self.setLayout(column(self.steps, Label("The subject sees", "muted"), mirror, show))
+        self._turn = 0
+        self._qualities = form()
+        self._qualities.setVerticalSpacing(1)
+        self.words: dict[int, Label] = {}
+        desk.changed.connect(self._list_channels)
+        self.setLayout(
+            column(self.steps, self._qualities, Label("The subject sees", "muted"), mirror, show)
+        )
 
     def go_to(self, title: str) -> None:
         self.steps.setCurrentRow(self._titles.index(title))
 
+    def _list_channels(self) -> None:
+        while self._qualities.rowCount():
+            self._qualities.removeRow(0)
+        channels = self._desk.experiment.channels if self._desk.experiment else ()
+        self.words = {index: Label() for index, channel in enumerate(channels) if channel.role}
+        for index, word in self.words.items():
+            self._qualities.addRow(Label(str(channels[index].role), "muted"), word)
+
     def refresh(self) -> None:
         experiment = self._desk.experiment
+        if experiment and self.words:  # one channel at a time, to keep the frames even
+            self._turn += 1
+            index = list(self.words)[self._turn % len(self.words)]
+            say_quality(self.words[index], experiment.quality(index))
         done = experiment.steps_done if experiment else set()
         after = max(
             (self._titles.index(title) + 1 for title in done if title in self._titles), default=0

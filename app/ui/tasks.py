@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -41,6 +42,7 @@ class Task:
         self.title = title
         self.share: float | None = None
         self.cancelled = False
+        self.started = time.monotonic()
         self._work, self._done, self._failed, self._discard = work, done, failed, discard
         self._result: Any = None
         self._error: Exception | None = None

@@ -6,12 +6,13 @@ import numpy as np
 from PySide6.QtWidgets import QFrame, QLineEdit
 
 from breathlab.app.experiment import Experiment
+from breathlab.app.material import latest_breaths
 from breathlab.app.ui.desk import Desk
 from breathlab.app.ui.widgets import Figure, button, explain, restyle, row
 from breathlab.app.wording import clock, figure
 from breathlab.core.breath.amplifier import VolumeUnit
 
-RECENT_BEATS_S = 6.0
+RECENT_BEATS_S, RECENT_BREATH_S = 6.0, 60.0
 
 
 class TopBar(QFrame):
@@ -74,7 +75,7 @@ class TopBar(QFrame):
         ibi_ms = experiment.excerpt(experiment.time_s - RECENT_BEATS_S).ibi_ms
         mean_ms = np.nanmean(ibi_ms) if np.isfinite(ibi_ms).any() else math.nan
         self.heart.value.say(figure(60_000 / mean_ms))
-        breath = experiment.last_breath
+        breath = next(iter(latest_breaths(experiment, 1, RECENT_BREATH_S)), None)
         self.rate.value.say(figure(breath.rate_per_min if breath else None, ".1f"))
         unit = "l" if breath and breath.unit is VolumeUnit.LITRES else "× quiet"
         self.tidal.value.say(figure(breath.tidal_volume if breath else None, ".2f", unit))

@@ -7,12 +7,16 @@ from enum import StrEnum
 import numpy as np
 from scipy import signal
 
-from breathlab.core.signals.channels import BREATHING_ROLES, GRID_HZ, Array, Channel, Role
+from breathlab.core.errors import UserError
+from breathlab.core.signals.channels import BREATHING_ROLES, GRID_HZ, Array, Channel, Role, index_of
 
 FLOW_OFFSET_S = 60.0
 """Zero flow is the mean flow over about this long, since what goes in comes out."""
 FLOW_LEAK_S = 10.0
 """Time constant with which an integrated flow forgets, so that it cannot drift away."""
+
+UNCOUPLED_S = 120.0
+"""An AC coupling is undone only up to this time constant. A full inverse would drift for ever."""
 
 _LITRES = {"l": 1.0, "ml": 1e-3, "l/s": 1.0, "ml/s": 1e-3, "l/min": 1 / 60}
 
@@ -23,21 +27,61 @@ class VolumeUnit(StrEnum):
     LITRES = "l"
 
 
+class Terms(StrEnum):
+    """What the gains multiply: the belts, and then perhaps their squares or their product."""
+
+    LINEAR = "linear"
+    QUADRATIC = "quadratic"
+    CROSS = "cross"
+
+    def of(self, belts: Sequence[Array]) -> list[Array]:
+        if self is Terms.QUADRATIC:
+            return [*belts, *(belt**2 for belt in belts)]
+        return [*belts, belts[0] * belts[-1]] if self is Terms.CROSS else list(belts)
+
+    def uncentred(self, gains: Array, centres: Sequence[float]) -> Array:
+        """The gains that give the same sum from the raw belts, but for a constant."""
+        raw, count = gains.copy(), len(centres)
+        if self is Terms.QUADRATIC:
+            raw[:count] -= 2 * gains[count:] * centres
+        elif self is Terms.CROSS:
+            raw[:count] -= gains[-1] * np.flip(centres)
+        return raw
+
+    def names(self, belts: Sequence[str]) -> list[str]:
+        if self is Terms.QUADRATIC:
+            return [*belts, *(f"{belt}²" for belt in belts)]
+        return [*belts, " × ".join(belts)] if self is Terms.CROSS else list(belts)
+
+
 @dataclass(frozen=True)
 class Weights:
     """The amplifier's setting: a gain for each role, signed so that inhaling is positive.
 
     With `follows_flow` the weighted sum is a flow, in `unit` per second, and is integrated.
+    `centres` are taken off the raw channels first; a plain sum needs none. `coupling_s` is the
+    time constant of an AC-coupled input, which is undone.
     """
 
     roles: tuple[Role, ...]
     gains: tuple[float, ...]
     unit: VolumeUnit = VolumeUnit.RAW
     follows_flow: bool = False
+    terms: Terms = Terms.LINEAR
+    centres: tuple[float, ...] = ()
+    coupling_s: float | None = None
+
+    def __post_init__(self) -> None:
+        fitting = len(self.gains) == len(self.terms.names(self.roles)) > 0
+        if not (fitting and any(self.gains) and len(self.centres) in (0, len(self.roles))):
+            raise ValueError("the gains and centres do not suit the roles, or all gains are 0")
+        if self.coupling_s is not None and not self.coupling_s > 0:
+            raise ValueError("coupling_s must be above 0")
 
     def factor_to(self, other: "Weights") -> float | None:
         """The positive factor that turns these weights into `other`, if there is one."""
-        if replace(other, gains=self.gains, unit=self.unit) != self:
+        same_terms = (self.roles, self.terms) == (other.roles, other.terms)
+        if not same_terms or replace(other, gains=self.gains, unit=self.unit) != self:
             return None
         factor = float(np.linalg.norm(other.gains) / np.linalg.norm(self.gains))
         return factor if np.allclose(np.multiply(self.gains, factor), other.gains, atol=0) else None
@@ -61,6 +105,13 @@ def plain_weights(channels: Sequence[Channel]) -> Weights | None:
     return Weights(roles, gains, unit, follows_flow=roles == (Role.FLOW,))
 
 
+def require_channels(weights: Weights, channels: Sequence[Channel]) -> None:
+    if missing := [role for role in weights.roles if index_of(role, channels) is None]:
+        raise UserError(
+            f"These weights need a {missing[0]} channel. Calibrate with those you have."
+        )
+
+
 class SummingAmplifier:
     """The weighted sum of the belts, before the zero is taken off.
 
@@ -70,14 +121,28 @@ class SummingAmplifier:
     def __init__(self, weights: Weights) -> None:
         self.weights = weights
         self._integrator = FlowIntegrator() if weights.follows_flow else None
+        self._lost = np.zeros(1)
 
     def process(self, traces: Mapping[Role, Array]) -> Array:
         belts = [traces[role] for role in self.weights.roles]
+        if self.weights.centres:
+            belts = [
+                belt - centre for belt, centre in zip(belts, self.weights.centres, strict=True)
+            ]
         total = np.zeros(len(belts[0]))
-        for gain, belt in zip(self.weights.gains, belts, strict=True):
+        for gain, term in zip(self.weights.gains, self.weights.terms.of(belts), strict=True):
             if gain:  # a belt that is switched off may have gaps without spoiling the sum
-                total += gain * belt
+                total += gain * term
+        if self.weights.coupling_s and len(total):
+            total += self._lost_to(self.weights.coupling_s, total)
         return self._integrator.process(total) if self._integrator else total
+
+    def _lost_to(self, coupling_s: float, coupled: Array) -> Array:
+        """What a first-order high-pass has taken away is the integral of what it let through."""
+        rate = max(1 / coupling_s - 1 / UNCOUPLED_S, 0) / GRID_HZ
+        keep = 1 - 1 / (UNCOUPLED_S * GRID_HZ)
+        lost, self._lost = signal.lfilter([rate], [1, -keep], np.nan_to_num(coupled), zi=self._lost)
+        return lost
 
 
 class FlowIntegrator:

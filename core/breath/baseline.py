@@ -6,12 +6,20 @@ from dataclasses import replace
 import numpy as np
 
 from breathlab.core.breath.amplifier import VolumeUnit, Weights
+from breathlab.core.breath.detection import BreathDetector
 from breathlab.core.errors import UserError
 from breathlab.core.history import Excerpt
 from breathlab.core.signals.channels import GRID_HZ, Array
 
 BREATHS_TO_SETTLE = 3
 RECENT_S = 20.0
+
+
+def seen_through(excerpt: Excerpt, weights: Weights) -> Excerpt:
+    """The excerpt with the breaths that other weights find, perhaps of the other polarity."""
+    return replace(
+        excerpt, breaths=BreathDetector(excerpt.start_s).process(excerpt.summed(weights))
+    )
 
 
 def relaxed_level(excerpt: Excerpt, weights: Weights) -> float:

@@ -15,12 +15,15 @@ class Cue(StrEnum):
 
 
 class Style(StrEnum):
-    """With which part of the body to breathe."""
+    """How to breathe."""
 
     NATURAL = "natural"
     CHEST = "chest"
     BELLY = "belly"
     ISOVOLUME = "isovolume"
+    """Breathing movements with nose and mouth shut."""
+    BAG = "bag"
+    """Filling and emptying a bag of known volume."""
 
 
 @dataclass(frozen=True)

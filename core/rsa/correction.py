@@ -34,10 +34,11 @@ class RsaCorrection:
         if self._filter:
             self._filter.process(self._volume.latest(MEMORY_S * GRID_HZ))
 
-    def rescale(self) -> None:
-        """The volume has a new scale, which neither the model nor its past can follow."""
+    def rescale(self, past_volume: Array) -> None:
+        """The volume has a new scale, in which its past is given. The model cannot follow."""
         self._filter = self._fading = None
         self._volume = Ring(MEMORY_S * GRID_HZ)
+        self._volume.extend(past_volume)
 
     def expect(self, beats: Iterable[Beat]) -> None:
         self._waiting.extend(beats)

@@ -43,6 +43,9 @@ class Channel:
 BREATHING_ROLES = (Role.CHEST, Role.ABDOMEN, Role.IMPEDANCE, Role.VOLUME, Role.FLOW)
 """The roles from which a volume can be made, the preferred ones first."""
 
+GRID_ROLES = (*BREATHING_ROLES, Role.PULSES)
+"""The roles that are brought to the grid. There, a gas meter's trace is its count of pulses."""
+
 
 def index_of(role: Role, channels: Sequence[Channel]) -> int | None:
     return next((index for index, channel in enumerate(channels) if channel.role is role), None)

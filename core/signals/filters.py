@@ -67,6 +67,9 @@ class Resampler:
         return np.interp(positions, numbers, known)
 
 
-def to_grid(samples: Array, rate_hz: float) -> Array:
-    """A whole signal on the grid, exactly as the pipeline would see it."""
-    return Resampler(rate_hz).process(samples)
+def resampled(samples: Array, from_hz: float, to_hz: float, count: int) -> Array:
+    """A whole signal at another rate, without delay. It looks ahead, so it is for files only."""
+    if (width := 2 * int(from_hz / to_hz / 2) + 1) > 3:
+        padded = np.pad(samples, width // 2, "edge")
+        samples = np.convolve(padded, np.full(width, 1 / width), "valid")
+    return np.interp(np.arange(count) * from_hz / to_hz, np.arange(len(samples)), samples)

@@ -1,7 +1,7 @@
 """How the virtual subject breathes: freely, after the pacer, or after a held key."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,6 +15,7 @@ MUSCLE_LAG_S = 0.09
 """Twice in a row, between what the subject means to do and what the lungs do."""
 SWITCH_S = 0.35
 """Time constant of taking up the pacer, or leaving it."""
+DIAL_SLACK_L = 0.08
 SIGH_CHANCE = 0.02
 KEY_DEPTH_L = 1.2
 KEY_LAG_S = 0.9
@@ -34,6 +35,16 @@ class Breathing:
     @property
     def volume_l(self) -> Array:
         return self.chest_l + self.abdomen_l
+
+
+@dataclass(frozen=True)
+class Sight:
+    """The subject sees the target, and their own trace at `rest` + `per_litre` × volume."""
+
+    timeline: Timeline = field(default_factory=Timeline)
+    rest: float = 0.0
+    per_litre: float = 1.0
+    nominal_per_litre: float = 1.0
 
 
 class FreeRhythm:
@@ -68,6 +79,9 @@ class FreeRhythm:
 class Lungs:
     def __init__(self, person: Person) -> None:
         self.key_held = False
+        self.dial_l = 0.0
+        """What a mechanical spirometer shows: the volume of the latest exhalation so far."""
+        self._fullest_l = self._emptiest_l = 0.0
         self._person = person
         self._rhythm = FreeRhythm(person)
         self._depth_error = Wander(person.seed, "depth", 0.04, 4.0)
@@ -79,13 +93,12 @@ class Lungs:
         self._trailing_l = self._shifted_l = 0.0
         self._share = person.chest_share
 
-    def breathe(
-        self, times_s: Array, timeline: Timeline, rest: float, per_litre: float
-    ) -> Breathing:
-        """The subject sees their own trace at `rest` plus `per_litre` times their volume."""
+    def breathe(self, times_s: Array, sight: Sight) -> Breathing:
+        timeline = sight.timeline
         count = len(times_s)
         seen_s = times_s - self._person.reaction_s - self._timing_error_s.next(count)
-        target_l = (timeline.target(seen_s) - rest) / per_litre
+        target = timeline.target(seen_s)
+        target_l = (target - sight.rest) / sight.per_litre
         target_l = np.clip(target_l * (1 + self._depth_error.next(count)), -0.5, 3.5)
         errors = self._level_error_l.next(count).tolist(), self._share_error.next(count).tolist()
         chest, abdomen = np.empty(count), np.empty(count)
@@ -97,10 +110,21 @@ class Lungs:
             shifted_l = 0.0
             if style is Style.ISOVOLUME:  # with the airway shut, air only moves between the parts
                 shifted_l, aim_l = aim_l / 2, 0.0
+            elif style is Style.BAG:  # the bag sets the depth, whatever the trace does
+                aim_l = target[index] / sight.nominal_per_litre
             self._move(self._intention(aim_l) + level_error, style, shifted_l)
+            self._turn_dial()
             chest[index] = (self._share + share_error) * self._trailing_l - self._shifted_l
             abdomen[index] = self._volume_l - chest[index]
         return Breathing(chest, abdomen)
+
+    def _turn_dial(self) -> None:
+        volume_l = self._volume_l
+        self._emptiest_l = min(self._emptiest_l, volume_l)
+        if volume_l > self._fullest_l or volume_l > self._emptiest_l + DIAL_SLACK_L:
+            self._fullest_l = self._emptiest_l = volume_l
+        elif self._fullest_l - self._emptiest_l > DIAL_SLACK_L:
+            self.dial_l = round(self._fullest_l - self._emptiest_l, 2)
 
     def _intention(self, aim_l: float) -> float:
         self._key_left_s = 0.0 if self.key_held else self._key_left_s + STEP_S

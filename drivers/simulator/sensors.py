@@ -1,9 +1,10 @@
 """The breathing sensors on the virtual subject. Each gives its noise-free signal at BODY_HZ."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Protocol
 
 import numpy as np
+from scipy import signal
 
 from breathlab.core.signals.channels import Array, Role
 from breathlab.drivers.simulator.lungs import Breathing
@@ -12,14 +13,19 @@ from breathlab.drivers.simulator.person import BODY_HZ, Wander, randomness
 VOLTS_PER_DEGREE = -3.6e-3
 
 
-class Sensor(Protocol):
+class Sensor(ABC):
     unit: str
     noise: float
 
-    def measure(self, breathing: Breathing) -> Array: ...
+    @abstractmethod
+    def measure(self, breathing: Breathing) -> Array:
+        """A smooth quantity, which is then interpolated to the sampling rate."""
+
+    def output(self, measured: Array) -> Array:
+        return measured
 
 
-class OpticalBelt:
+class OpticalBelt(Sensor):
     """A light guide that dims less as it is stretched (Strasburger and Klenk)."""
 
     unit = "V"
@@ -46,7 +52,7 @@ class OpticalBelt:
         return 6.01 - 9.3 / extension_cm - 310 / extension_cm**2
 
 
-class FlowMeter:
+class FlowMeter(Sensor):
     """A pneumotachograph, inhalation positive, whose zero is a little off and drifts."""
 
     unit = "l/s"
@@ -64,8 +70,62 @@ class FlowMeter:
         return flow_l_s + self._offset_l_s + self._drift_l_s.next(len(volume_l))
 
 
+class BellSpirometer(FlowMeter):
+    """A volume channel. It leaks a little, and so drifts."""
+
+    unit = "l"
+    noise = 0.002
+    _volume_l = 2.0
+
+    def measure(self, breathing: Breathing) -> Array:
+        change_l = (super().measure(breathing) - 0.9 * self._offset_l_s) / BODY_HZ
+        volume_l = self._volume_l + np.cumsum(change_l)
+        self._volume_l = volume_l[-1]
+        return volume_l
+
+
+class GasMeter(Sensor):
+    """Its output changes level for every 50 ml that are exhaled (Seshadri)."""
+
+    unit = "V"
+    noise = 0.01
+
+    def __init__(self, seed: int, role: Role) -> None:
+        self._previous_l = self._exhaled_l = 0.0
+
+    def measure(self, breathing: Breathing) -> Array:
+        out_l = np.maximum(-np.diff(breathing.volume_l, prepend=self._previous_l), 0)
+        exhaled_l = self._exhaled_l + np.cumsum(out_l)
+        self._previous_l, self._exhaled_l = breathing.volume_l[-1], exhaled_l[-1]
+        return exhaled_l
+
+    def output(self, measured: Array) -> Array:
+        return 5.0 * (measured // 0.05 % 2)
+
+
+class ImpedancePneumograph(Sensor):
+    """Chest electrodes behind an AC-coupled amplifier. They see the chest better than the belly."""
+
+    unit = "V"
+    noise = 0.003
+    COUPLING_S = 6.19
+
+    def __init__(self, seed: int, role: Role) -> None:
+        self._volts_per_l = randomness(seed, role).uniform(0.8, 1.6)
+        self._state = np.zeros(1)
+
+    def measure(self, breathing: Breathing) -> Array:
+        volts = self._volts_per_l * (breathing.chest_l + 0.8 * breathing.abdomen_l)
+        keep = np.exp(-1 / (self.COUPLING_S * BODY_HZ))
+        coupled, self._state = signal.lfilter([keep, -keep], [1, -keep], volts, zi=self._state)
+        return coupled
+
+
 SENSORS: dict[Role, Callable[[int, Role], Sensor]] = {
     Role.CHEST: OpticalBelt,
     Role.ABDOMEN: OpticalBelt,
     Role.FLOW: FlowMeter,
+    Role.VOLUME: BellSpirometer,
+    Role.PULSES: GasMeter,
+    Role.IMPEDANCE: ImpedancePneumograph,
 }

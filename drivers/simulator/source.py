@@ -6,19 +6,27 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from breathlab.core.breath.amplifier import VolumeUnit
-from breathlab.core.pacing.timeline import Timeline
+from breathlab.core.breath.amplifier import SummingAmplifier, VolumeUnit
+from breathlab.core.pacing.protocol import QUIET_BREATH_L
 from breathlab.core.signals.channels import Array, Channel, Chunk, Role
 from breathlab.core.signals.roles import Wiring, wire
 from breathlab.drivers.simulator.ecg import Electrodes
 from breathlab.drivers.simulator.heart import Heart
-from breathlab.drivers.simulator.lungs import Breathing, Lungs
+from breathlab.drivers.simulator.lungs import Breathing, Lungs, Sight
 from breathlab.drivers.simulator.person import BODY_HZ, Person, randomness
 from breathlab.drivers.simulator.sensors import SENSORS, OpticalBelt, Sensor
 from breathlab.drivers.source import Delivery, Display, Metronome, Source
 
 USUAL_RATE_HZ = 250.0
 USUAL_ROLES = (Role.CHEST, Role.ABDOMEN, Role.ECG, Role.FLOW)
+RIGS = {
+    "flow": USUAL_ROLES,
+    "volume": (Role.CHEST, Role.ABDOMEN, Role.ECG, Role.VOLUME),
+    "pulses": (Role.CHEST, Role.ABDOMEN, Role.ECG, Role.PULSES),
+    "belts": (Role.CHEST, Role.ABDOMEN, Role.ECG),
+    "impedance": (Role.IMPEDANCE, Role.ECG, Role.PULSES),
+}
+"""What the virtual subject can be wired to, by the names that `sim:RIG` takes."""
 
 
 @dataclass
@@ -58,9 +66,11 @@ class Simulator(Source):
         self._rate_hz = self._wiring.rate_hz or USUAL_RATE_HZ
         self._metronome = Metronome(fast=fast, head_start_s=head_start_s)
         self._electrodes = Electrodes(person.seed)
-        self._sensors: dict[Role, Sensor] = {r: SENSORS[r](person.seed, r) for r in roles if r is not Role.ECG}
+        self._sensors: dict[Role, Sensor] = {
+            r: SENSORS[r](person.seed, r) for r in roles if r is not Role.ECG
+        }
         self._noise = {role: randomness(person.seed, f"{role} noise") for role in self._sensors}
-        self._timeline, self._rest, self._per_litre = Timeline(), 0.0, 1.0
+        self._sight = Sight()
         self._steps = self._samples = 0
         # Time, volume and each sensor at the body's latest steps, to interpolate between.
         self._body = np.empty((2 + len(self._sensors), 0))
@@ -75,21 +85,22 @@ class Simulator(Source):
 
     def show(self, display: Display) -> None:
         """A subject steers their trace, not their volume, so they learn how the two relate."""
-        self._timeline, weights = display.timeline, display.weights
+        weights = display.weights
         in_litres = weights is not None and weights.unit is VolumeUnit.LITRES
-        self._rest, self._per_litre = 0.0, 1.0 if in_litres else 1 / self.person.quiet_breath_l
-        if weights is None or weights.follows_flow or weights.unit is VolumeUnit.RAW:
-            return
-        trial_l, share = np.array([0.0, 1.0]), self.person.chest_share
-        trial = Breathing(share * trial_l, (1 - share) * trial_l)
-        trace = np.full(2, -display.zero)
-        for role, gain in zip(weights.roles, weights.gains, strict=False):
-            belt = self._sensors.get(role)
-            if not isinstance(belt, OpticalBelt):
-                return
-            trace += gain * belt.would_measure(trial)
-        if trace[1] > trace[0]:
-            self._rest, self._per_litre = trace[0], trace[1] - trace[0]
+        nominal = 1.0 if in_litres else 1 / QUIET_BREATH_L
+        rest, per_litre = 0.0, 1.0 if in_litres else 1 / self.person.quiet_breath_l
+        if weights and weights.unit is not VolumeUnit.RAW and not weights.follows_flow:
+            trial_l, share = np.array([0.0, 1.0]), self.person.chest_share
+            trial = Breathing(share * trial_l, (1 - share) * trial_l)
+            belts = {
+                role: belt.would_measure(trial)
+                for role, belt in self._sensors.items()
+                if isinstance(belt, OpticalBelt)
+            }
+            if set(weights.roles) <= set(belts):
+                empty, full = SummingAmplifier(weights).process(belts) - display.zero
+                rest, per_litre = (empty, full - empty) if full > empty else (rest, per_litre)
+        self._sight = Sight(display.timeline, rest, per_litre, nominal)
 
     def samples_until(self, time_s: float) -> Chunk:
         times_s = np.arange(self._samples, int(time_s * self._rate_hz)) / self._rate_hz
@@ -101,7 +112,8 @@ class Simulator(Source):
         self._body = self._body[:, -3:]
         samples = {Role.ECG: self._electrodes.millivolts(times_s, volume_l)}
         for (role, sensor), reading in zip(self._sensors.items(), readings, strict=True):
-            samples[role] = reading + sensor.noise * self._noise[role].standard_normal(len(reading))
+            noise = sensor.noise * self._noise[role].standard_normal(len(reading))
+            samples[role] = sensor.output(reading) + noise
         return tuple(samples[role] for role in self._roles)
 
     def _live_until(self, time_s: float) -> None:
@@ -109,7 +121,7 @@ class Simulator(Source):
         if not len(times_s):
             return
         self._steps += len(times_s)
-        breathing = self.lungs.breathe(times_s, self._timeline, self._rest, self._per_litre)
+        breathing = self.lungs.breathe(times_s, self._sight)
         rhythm = self._heart.beat(times_s, breathing.volume_l)
         self._electrodes.expect(rhythm.r_peaks_s)
         readings = [sensor.measure(breathing) for sensor in self._sensors.values()]

@@ -54,14 +54,15 @@ def test_analysis_gives_the_beats_and_volumes_that_were_shown_live(recorded):
     assert [b.peak_s for b in now.breaths] == pytest.approx([b.peak_s for b in then.breaths])
 
 
-def test_a_fault_in_the_pipeline_loses_no_sample(tmp_path, monkeypatch):
+def test_a_fault_in_the_pipeline_loses_no_sample(tmp_path, monkeypatch, caplog):
     experiment, _ = visit(path=tmp_path / "visit.breath")
     monkeypatch.setattr("breathlab.core.pipeline.Pipeline.process", lambda *_: 1 / 0)
     experiment.run_for(5)
     experiment.stop()
     recording = open_recording(tmp_path / "visit.breath")
     assert (recording.duration_s, recording.gaps()) == (5, [])
-    assert len(experiment.notices) == 1
+    assert len(experiment.notices) == len(caplog.records) == 1
+    caplog.clear()
 
 
 @pytest.mark.parametrize("board_speed", [0.995, 1.005])

@@ -1,7 +1,7 @@
 """The target shapes, by the names that protocols use."""
 
 from breathlab.core.pacing.shapes.rests import Free, Instruction
-from breathlab.core.pacing.shapes.rhythms import Sine
+from breathlab.core.pacing.shapes.rhythms import FourPhase, Sine
 from breathlab.core.pacing.shapes.shape import Shape
 from breathlab.core.pacing.shapes.trials import Step
 
@@ -9,6 +9,7 @@ SHAPES: dict[str, type[Shape]] = {
     "free": Free,
     "instruction": Instruction,
     "sine": Sine,
+    "four-phase": FourPhase,
     "step": Step,
 }
 

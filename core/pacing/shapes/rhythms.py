@@ -37,3 +37,19 @@ class Sine(Rhythm):
             Move(Cue.IN, period_s * self.inhale_share, self.depth_l, self.straight),
             Move(Cue.OUT, period_s * (1 - self.inhale_share), 0.0, self.straight),
         )
+
+
+@dataclass(frozen=True)
+class FourPhase(Rhythm):
+    in_s: float = number(4.0, "In", 0.6, 30, "s")
+    hold_in_s: float = number(4.0, "Hold inhaled", 0, 60, "s")
+    out_s: float = number(4.0, "Out", 0.6, 30, "s")
+    hold_out_s: float = number(4.0, "Hold exhaled", 0, 60, "s")
+
+    def breath(self) -> tuple[Move, ...]:
+        return (
+            Move(Cue.IN, self.in_s, self.depth_l),
+            Move(Cue.HOLD, self.hold_in_s, self.depth_l),
+            Move(Cue.OUT, self.out_s),
+            Move(Cue.HOLD, self.hold_out_s),
+        )

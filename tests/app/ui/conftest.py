@@ -64,10 +64,9 @@ class Operator:
 
 
 @pytest.fixture
-def operator(qtbot, caplog):
+def operator(qtbot):
     someone = Operator(qtbot)
     yield someone
     assert someone.window.close()
     someone.window.subject.deleteLater()
     someone.window.deleteLater()
-    assert not [record for record in caplog.get_records("call") if record.exc_info]

@@ -4,7 +4,7 @@ from hypothesis import given
 
 from breathlab.core.errors import UserError
 from breathlab.core.signals.channels import Channel, Role
-from breathlab.core.signals.filters import Resampler, to_grid
+from breathlab.core.signals.filters import Resampler
 from breathlab.core.signals.gaps import Gap, GapFinder
 from breathlab.core.signals.ring import Ring
 from breathlab.core.signals.roles import Wiring, usual_role, wire
@@ -22,7 +22,7 @@ def test_a_ring_keeps_the_newest_samples_under_their_numbers(sizes):
 
 @pytest.mark.parametrize("rate_hz", [20, 50, 125, 256.41, 1000, 10_000])
 def test_the_grid_delays_a_breath_by_less_than_30_ms(rate_hz):
-    ramp = to_grid(np.arange(round(3 * rate_hz)) / rate_hz, rate_hz)
+    ramp = Resampler(rate_hz).process(np.arange(round(3 * rate_hz)) / rate_hz)
     delay_s = np.arange(len(ramp)) / 100 - ramp
     assert np.all((delay_s[100:] > -1e-9) & (delay_s[100:] < 0.03))
 

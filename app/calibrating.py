@@ -1,0 +1,103 @@
+"""A calibration under way: the experimenter's choices, and what they give so far."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+from breathlab.app.material import Material
+from breathlab.core.breath.amplifier import VolumeUnit, litres_per
+from breathlab.core.calibration.advice import Advice, advise
+from breathlab.core.calibration.checks import BeltCheck, belt_roles, check_belts
+from breathlab.core.calibration.fitting import BeltFit, fit_belts
+from breathlab.core.calibration.observation import LEAD_IN_S, Observation, Procedure
+from breathlab.core.calibration.record import Calibration, Reference
+from breathlab.core.errors import UserError
+from breathlab.core.signals.channels import Channel, Role
+from breathlab.drivers.calibrations import save_calibration
+
+CHECK_S = 45.0
+GUIDES = {Reference.ISOVOLUME: "calibration-isovolume", Reference.QUIET: "calibration-quiet"}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    advice: Advice
+    observation: Observation | None = None
+    fit: BeltFit | None = None
+
+    @property
+    def digest(self) -> object:
+        """Differs between two outcomes whenever there is something new to see."""
+        seen = self.observation
+        return self.advice, seen and (seen.procedure, int(seen.measured.sum()))
+
+
+def guide_for(reference: Reference) -> str:
+    return GUIDES.get(reference, "calibration")
+
+
+def spirometer(channels: tuple[Channel, ...]) -> Channel | None:
+    roles = Role.FLOW, Role.VOLUME
+    return next((channel for role in roles for channel in channels if channel.role is role), None)
+
+
+def first_procedure(material: Material) -> Procedure:
+    """What suits the channels, and the polarity that is in force."""
+    channels, weights = material.channels, material.visit.weights
+    inverted = {channel.role for channel in channels if channel.inverted}
+    gains = dict(zip(weights.roles, weights.gains, strict=False)) if weights else {}
+    signs = {
+        role: -1 if (gains.get(role) or (-1 if role in inverted else 1)) < 0 else 1
+        for role in belt_roles(channels)
+    }
+    meter, pulses = spirometer(channels), any(channel.role is Role.PULSES for channel in channels)
+    reference = Reference.CHANNEL if meter else Reference.PULSES if pulses else Reference.TYPED
+    litres = (litres_per(meter.unit) if meter else None) or 1.0
+    return Procedure(signs, reference, litres_per_unit=litres)
+
+
+def belt_checks(material: Material, until_s: float) -> list[BeltCheck]:
+    until_s = min(until_s, material.time_s)
+    recent = material.excerpt(until_s - CHECK_S).between(0, until_s)
+    return check_belts(recent, material.visit.timeline, material.channels)
+
+
+def corrected(procedure: Procedure, checks: list[BeltCheck]) -> Procedure:
+    """With the polarity and kind that were found.
+
+    The shape of free breathing is weak evidence, and counts only to settle belts that disagree.
+    """
+    disagree = len({check.sign for check in checks if check.sign}) > 1
+    firm = [check for check in checks if check.follows_flow is not None]
+    found = {check.role: check.sign for check in (checks if disagree else firm) if check.sign}
+    kinds = {bool(check.follows_flow) for check in firm}
+    follows_flow = kinds.pop() if len(kinds) == 1 else procedure.follows_flow
+    return replace(procedure, signs={**procedure.signs, **found}, follows_flow=follows_flow)
+
+
+def outcome_of(material: Material, procedure: Procedure) -> Outcome:
+    """Never raises for want of data: the advice says what is missing."""
+    seen = None
+    try:
+        if not procedure.signs:
+            raise UserError("There is no belt or impedance channel to calibrate.")
+        excerpt = material.excerpt(procedure.start_s - LEAD_IN_S)
+        seen = Observation(excerpt, material.visit, procedure)
+        fit = fit_belts(seen)
+    except UserError as error:
+        return Outcome(Advice(str(error)), seen)
+    return Outcome(advise(fit), seen, fit)
+
+
+def accept(material: Material, fit: BeltFit, posture: str, placement: str) -> Calibration:
+    """Switches to litres, stores that in the recording, and saves it for later visits."""
+    made = datetime.now().astimezone().isoformat(timespec="seconds")
+    calibration = replace(
+        fit.calibration(), subject=material.subject, posture=posture, placement=placement, made=made
+    )
+    material.weigh(calibration.weights, calibration)
+    save_calibration(calibration)
+    return calibration
+
+
+def is_calibrated(material: Material) -> bool:
+    return material.visit.unit is VolumeUnit.LITRES

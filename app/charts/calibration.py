@@ -1,0 +1,185 @@
+"""What is shown of a calibration."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from breathlab.app.charts.chart import Chart, Exhibit, Ink, Mark, Series, Sheet
+from breathlab.app.wording import figure
+from breathlab.core.breath.amplifier import Weights
+from breathlab.core.calibration.agreement import Agreement
+from breathlab.core.calibration.fitting import BeltFit
+from breathlab.core.calibration.observation import Observation
+from breathlab.core.calibration.pattern import PatternAnalysis
+from breathlab.core.calibration.record import Calibration
+from breathlab.core.errors import UserError
+from breathlab.core.signals.channels import Array, Mask
+from breathlab.core.stats.additive import Smoother
+from breathlab.core.stats.stepwise import stepwise
+
+LOOP_BREATHS = 12
+SMOOTHER_INKS = dict(zip(Smoother, (Ink.BLUE, Ink.ORANGE, Ink.GREEN), strict=True))
+
+
+def _points(x: Array, y: Array, used: Mask) -> list[Series]:
+    """Both series have a place for every breath, so a clicked point's index is its breath's."""
+    return [
+        Series(Mark.DOTS, Ink.BLUE, x, np.where(used, y, np.nan)),
+        Series(Mark.CROSSES, Ink.RED, x, np.where(used, np.nan, y), "left out"),
+    ]
+
+
+def agreement_charts(predicted_l: Array, measured_l: Array, used: Mask) -> list[Exhibit]:
+    top_l = 1.08 * float(np.nanmax([predicted_l, measured_l]))
+    agreement = Agreement(predicted_l[used], measured_l[used])
+    limits_ml = 1000 * np.array(agreement.limits_of_agreement)
+    scatter = [
+        *_points(measured_l, predicted_l, used),
+        Series(Mark.DASHES, Ink.MUTED, (0, top_l), (0, top_l)),
+    ]
+    differences = [
+        *_points((predicted_l + measured_l) / 2, 1000 * (predicted_l - measured_l), used),
+        Series(Mark.HORIZONTALS, Ink.MUTED, y=limits_ml, name="95 % limits"),
+        Series(Mark.HORIZONTALS, Ink.BLUE, y=[1000 * agreement.bias], name="bias"),
+    ]
+    return [
+        Chart(
+            "Belts against reference",
+            "measured (l)",
+            "predicted (l)",
+            scatter,
+            (0, top_l),
+            (0, top_l),
+        ),
+        Chart("Bland-Altman", "mean of both (l)", "error (ml)", differences),
+    ]
+
+
+def konno_mead(seen: Observation) -> Chart:
+    """Chest against abdomen. An open loop means that they are out of phase."""
+    series = []
+    if len(seen.belts) == 2 and seen.breaths:
+        signed = np.array(seen.belts) * np.array(list(seen.procedure.signs.values()))[:, None]
+        for breaths, ink, name in (
+            (seen.breaths[-LOOP_BREATHS:], Ink.TARGET, ""),
+            (seen.breaths[-1:], Ink.BLUE, "last breath"),
+        ):
+            span = seen.excerpt.span(breaths[0].onset_s, breaths[-1].end_s)
+            chest, abdomen = (signed[:, span] - np.nanmin(signed, axis=1, keepdims=True))[:, ::10]
+            series.append(Series(Mark.LINE, ink, abdomen, chest, name))
+    return Chart("Konno-Mead loop", "abdomen (raw units)", "chest", series)
+
+
+def weight_rows(weights: Weights, half_widths: Sequence[float] | None) -> list[tuple[str, ...]]:
+    names = weights.terms.names(weights.roles)
+    spreads = [f" ± {half:.2g}" for half in half_widths] if half_widths else [""] * len(names)
+    unit = f"{'l/s' if weights.follows_flow else 'l'} per raw unit"
+    return [
+        (f"Weight of {name}", f"{gain:.4g}{spread} {unit}" if gain else "0 (not used)")
+        for name, gain, spread in zip(names, weights.gains, spreads, strict=True)
+    ]
+
+
+def calibration_sheet(calibration: Calibration) -> Sheet:
+    def millilitres(volume_l: float | None) -> str:
+        return figure(volume_l and 1000 * volume_l, ".0f", "ml")
+
+    rows = [
+        *weight_rows(calibration.weights, calibration.half_widths),
+        ("R", figure(calibration.r, ".4f")),
+        ("Standard error", millilitres(calibration.standard_error_l)),
+        ("Cross-validated error", millilitres(calibration.cross_validated_error_l)),
+        ("Breaths used", str(sum(breath.used for breath in calibration.breaths))),
+    ]
+    return Sheet("Weights, with 95 % intervals", ("Figure", "Value"), rows)
+
+
+def fit_exhibits(fit: BeltFit) -> list[Exhibit]:
+    seen = fit.observation
+    charts = agreement_charts(fit.predicted_l, seen.volumes_l, seen.used)
+    return [*charts, calibration_sheet(fit.calibration()), konno_mead(seen)]
+
+
+def diagnostics(fit: BeltFit) -> list[Exhibit]:
+    weighting, agreement, weights = fit.weighting, fit.agreement, fit.weights
+    regression, seen = weighting.regression, fit.observation
+    names = ["scale"] if fit.half_widths is None else weights.terms.names(weights.roles)
+    errors, ts = (
+        weighting.spread(one, np.nan) for one in (regression.standard_errors, regression.t)
+    )
+    order: list[int] = []
+    if not seen.procedure.method.continuous:  # its tests would take the samples for independent
+        order = list(stepwise(weighting.columns, weighting.measured, intercept=False).order)
+    terms: list[tuple[str, ...]] = [
+        (
+            name,
+            figure(weighting.weights[i], ".4g"),
+            figure(errors[i], ".2g"),
+            figure(ts[i], ".1f"),
+            figure(weighting.own_r[i], ".3f"),
+            str(order.index(i) + 1) if i in order else "–",
+        )
+        for i, name in enumerate(names)
+    ]
+    overall: list[tuple[str, ...]] = [
+        ("r of the regression", figure(regression.r, ".4f")),
+        ("Adjusted R² (uncentred)", figure(regression.adjusted_r2, ".4f")),
+        ("Relative error variance", figure(agreement.relative_error_variance, ".1%")),
+        ("95 % limits of the mean", "± " + figure(1000 * agreement.limit_of_mean, ".0f", "ml")),
+        ("von Neumann ratio", figure(regression.von_neumann, ".2f")),
+        ("Its Theil-Nagar limit, 1 %", figure(regression.von_neumann_limit, ".2f")),
+        ("Lag of the reference", figure(1000 * seen.alignment.lag_s, ".0f", "ms")),
+    ]
+    note = "A ratio under its limit means that successive errors are alike, as when a belt slips."
+    header = "Term", "Weight", "SE", "t", "Own r", "Enters"
+    return [
+        Sheet("Terms", header, terms, "Enters: its place in a stepwise regression."),
+        Sheet("The whole fit", ("Figure", "Value"), overall, note),
+    ]
+
+
+def pattern_exhibits(analysis: PatternAnalysis) -> list[Exhibit]:
+    charts: list[Exhibit] = []
+    for index, name in enumerate(analysis.names):
+        terms = {smoother: fit.terms[index] for smoother, fit in analysis.additive.items()}
+        spline = terms[Smoother.SPLINE]
+        series = [
+            Series(Mark.LINE, SMOOTHER_INKS[s], term.x, term.curve) for s, term in terms.items()
+        ]
+        dots = Series(Mark.DOTS, Ink.MUTED, spline.x, spline.partial_residuals)
+        charts.append(Chart(f"Term: {name}", series=[dots, *series]))
+    canonical, colours = analysis.canonical, ("blue", "orange", "green")
+    rows: list[tuple[str, ...]] = [
+        (f"{smoother} ({colour})", f"{fit.deviance:.3f}", f"{fit.cross_validated_deviance:.3f}")
+        for (smoother, fit), colour in zip(analysis.additive.items(), colours, strict=True)
+    ]
+    rows.append(("no model", f"{analysis.additive[Smoother.SPLINE].null_deviance:.3f}", ""))
+    rows.append(
+        (
+            "canonical r",
+            f"{canonical.correlations[0]:.3f}",
+            figure(canonical.cross_validated, ".3f"),
+        )
+    )
+    return [
+        *charts,
+        Sheet("Deviance of the relative excursion", ("Model", "Fitted", "Unseen"), rows),
+    ]
+
+
+def placement_by_posture(calibrations: Sequence[Calibration], subject: str) -> Sheet:
+    """The latest calibration of each combination: of this subject, if they have any."""
+    own = [one for one in calibrations if subject and one.subject == subject]
+    if not calibrations:
+        raise UserError("Accepted calibrations are compared here, by placement and posture.")
+    cells = {
+        (one.placement or "–", one.posture or "–"): f"R {figure(one.r, '.3f')}, error "
+        + figure(1000 * (one.cross_validated_error_l or np.nan), ".0f", "ml")
+        for one in own or calibrations
+    }
+    placements, postures = (sorted({key[side] for key in cells}) for side in (0, 1))
+    rows = [(p, *(cells.get((p, posture), "") for posture in postures)) for p in placements]
+    title = f"Placement by posture: {subject if own else 'all subjects'}"
+    return Sheet(
+        title, ("Placement", *postures), rows, "The latest of each. The error is cross-validated."
+    )

@@ -1,0 +1,41 @@
+"""What the Calibrate and Model steps work on: a running experiment, or a recording in review."""
+
+from typing import Protocol
+
+from breathlab.core.breath.amplifier import VolumeUnit, Weights
+from breathlab.core.breath.measures import BreathMeasures, measure
+from breathlab.core.calibration.record import Calibration
+from breathlab.core.history import Excerpt
+from breathlab.core.rsa.model import RsaModel
+from breathlab.core.signals.channels import Channel
+from breathlab.core.visit import Visit
+
+
+class Material(Protocol):
+    @property
+    def subject(self) -> str: ...
+
+    @property
+    def channels(self) -> tuple[Channel, ...]: ...
+
+    @property
+    def visit(self) -> Visit: ...
+
+    @property
+    def time_s(self) -> float:
+        """How much there is so far."""
+
+    def excerpt(self, start_s: float = 0.0) -> Excerpt: ...
+
+    def weigh(self, weights: Weights, calibration: Calibration | None = None) -> None: ...
+
+    def use_model(self, model: RsaModel | None, weights: Weights) -> bool: ...
+
+
+def latest_breaths(material: Material, count: int, within_s: float) -> list[BreathMeasures]:
+    """Newest first, in the present unit."""
+    excerpt, weights = material.excerpt(material.time_s - within_s), material.visit.weights
+    if weights is None or weights.unit is VolumeUnit.RAW:
+        return []
+    total = excerpt.summed(weights)
+    return [measure(breath, excerpt, total, weights) for breath in excerpt.breaths[::-1][:count]]

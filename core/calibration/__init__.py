@@ -1,0 +1,1 @@
+"""From belts to litres: the checks, the references and the fits."""

@@ -1,0 +1,101 @@
+"""What has to be right before a calibration: each belt's signal, its polarity and its kind."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from breathlab.core.breath.amplifier import VolumeUnit, Weights
+from breathlab.core.calibration.agreement import correlation
+from breathlab.core.calibration.continuous import align, as_followed, without_drift
+from breathlab.core.history import Excerpt
+from breathlab.core.pacing.plan import Style
+from breathlab.core.pacing.timeline import Timeline
+from breathlab.core.signals.channels import GRID_HZ, Array, Channel, Role
+
+EVERY = 5
+RATE_HZ = GRID_HZ / EVERY
+LEAST_S = 12.0
+CONVINCING_R = 0.6
+SLACK_SHARE = 0.05
+"""A belt that swings less than this, compared with its partner, hangs slack."""
+LOPSIDED = 0.25
+"""Skewness below which the shape of a breath says nothing about its polarity."""
+
+
+@dataclass(frozen=True)
+class BeltCheck:
+    """`sign` is -1 if the raw signal falls on inhaling. None stands for not known yet."""
+
+    role: Role
+    sign: int | None = None
+    follows_flow: bool | None = None
+    slack: bool = False
+
+
+def belt_roles(channels: Sequence[Channel]) -> tuple[Role, ...]:
+    """The channels that can be calibrated: the belts, or else an impedance."""
+    present = {channel.role for channel in channels}
+    belts = tuple(role for role in (Role.CHEST, Role.ABDOMEN) if role in present)
+    return belts or ((Role.IMPEDANCE,) if Role.IMPEDANCE in present else ())
+
+
+def check_belts(
+    excerpt: Excerpt, timeline: Timeline, channels: Sequence[Channel]
+) -> list[BeltCheck]:
+    """Judged against the target if the subject is paced, or else against a spirometer.
+
+    With neither, the shape decides: a volume rises faster than it falls, and rests at its bottom.
+    """
+    roles = belt_roles(channels)
+    if len(excerpt.volume) < LEAST_S * GRID_HZ:
+        return [BeltCheck(role) for role in roles]
+    belts = {role: without_drift(excerpt.traces[role][::EVERY], RATE_HZ) for role in roles}
+    swings = {role: float(np.nan_to_num(belt).std()) for role, belt in belts.items()}
+    guides = _guides(excerpt, timeline, channels)
+    checks = []
+    for role, belt in belts.items():
+        if swings[role] <= SLACK_SHARE * max(swings.values()):
+            checks.append(BeltCheck(role, slack=True))
+            continue
+        found = (_against(role, belt, guide, is_flow) for guide, is_flow in guides)
+        checks.append(next(filter(None, found), None) or _by_shape(role, belts, swings))
+    return checks
+
+
+def signed_sum(signs: Mapping[Role, int], *, follows_flow: bool) -> Weights:
+    """Equal weights, each with its belt's polarity."""
+    return Weights(tuple(signs), tuple(map(float, signs.values())), VolumeUnit.RAW, follows_flow)
+
+
+def _guides(
+    excerpt: Excerpt, timeline: Timeline, channels: Sequence[Channel]
+) -> list[tuple[Array, bool]]:
+    """Traces whose polarity is known, and whether each is a flow."""
+    times_s = excerpt.times_s[::EVERY]
+    target = timeline.target(times_s)
+    for take in timeline.takes:
+        if take.block.style is Style.ISOVOLUME:
+            target[(times_s >= take.start_s) & (times_s < take.end_s)] = np.nan
+    guides = [(target, False)] if np.isfinite(target).sum() > LEAST_S * RATE_HZ else []
+    for channel in channels:
+        if channel.role in (Role.FLOW, Role.VOLUME):
+            sign = -1 if channel.inverted else 1
+            guides.append((sign * excerpt.traces[channel.role][::EVERY], channel.role is Role.FLOW))
+    return guides
+
+
+def _against(role: Role, belt: Array, guide: Array, is_flow: bool) -> BeltCheck | None:
+    belt = np.where(np.isfinite(guide), belt, np.nan)
+    follows_flow = align([belt], guide, RATE_HZ, is_flow=is_flow).follows_flow
+    followed = as_followed(guide, RATE_HZ, is_flow=is_flow, follows_flow=follows_flow)
+    both = np.isfinite(belt + followed)
+    r = correlation(belt[both], without_drift(followed, RATE_HZ)[both])
+    return BeltCheck(role, 1 if r > 0 else -1, follows_flow) if abs(r) > CONVINCING_R else None
+
+
+def _by_shape(role: Role, belts: Mapping[Role, Array], swings: Mapping[Role, float]) -> BeltCheck:
+    leader = np.nan_to_num(belts[max(swings, key=swings.__getitem__)])
+    skew = sum(np.mean(one**3) / one.std() ** 3 for one in (leader, leader[4:] - leader[:-4]))
+    vote = skew * np.sign(np.nan_to_num(belts[role]) @ leader)
+    return BeltCheck(role, int(np.sign(vote)) if abs(vote) > LOPSIDED else None)

@@ -1,0 +1,173 @@
+"""From the observed breaths to weights in litres, by the method that the experimenter chose."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from breathlab.core.breath.amplifier import Terms, VolumeUnit, Weights
+from breathlab.core.calibration.agreement import Agreement
+from breathlab.core.calibration.continuous import fit_continuous
+from breathlab.core.calibration.observation import EVERY, FIT_HZ, Observation
+from breathlab.core.calibration.ratio import isovolume_ratio, quiet_ratio
+from breathlab.core.calibration.readings import PLAUSIBLE_L
+from breathlab.core.calibration.record import Calibration, CalibrationBreath, Method, Reference
+from breathlab.core.calibration.weighting import Weighting, weigh, weigh_breaths
+from breathlab.core.errors import UserError
+from breathlab.core.pacing.plan import Style
+from breathlab.core.signals.channels import GRID_HZ, Array, Role
+
+FEWEST_BAG_BREATHS = 3
+FOLDS = 5
+
+
+@dataclass(frozen=True)
+class BeltFit:
+    """`unseen_l` predicts each used breath from a fit that did not include it."""
+
+    observation: Observation
+    weights: Weights
+    weighting: Weighting
+    half_widths: Array | None
+    unseen_l: Array
+
+    @cached_property
+    def predicted_l(self) -> Array:
+        return self.observation.exhaled(self.observation.volume_by(self.weights))
+
+    @property
+    def agreement(self) -> Agreement:
+        used = self.observation.used
+        return Agreement(self.predicted_l[used], self.observation.volumes_l[used])
+
+    @property
+    def cross_validated(self) -> Agreement:
+        return Agreement(self.unseen_l, self.observation.volumes_l[self.observation.used])
+
+    def calibration(self) -> Calibration:
+        seen, agreement = self.observation, self.agreement
+        rows = zip(seen.peaks_s, seen.excursions, seen.volumes_l, seen.used, strict=True)
+        return Calibration(
+            self.weights,
+            seen.procedure.reference,
+            seen.procedure.method,
+            tuple(
+                CalibrationBreath(float(peak_s), tuple(falls.tolist()), float(volume_l), bool(used))
+                for (peak_s, falls, volume_l, used), known in zip(rows, seen.measured, strict=True)
+                if known
+            ),
+            None if self.half_widths is None else tuple(self.half_widths.tolist()),
+            None if math.isnan(agreement.r) else agreement.r,
+            agreement.standard_error,
+            self.cross_validated.rmse,
+        )
+
+
+def fit_belts(seen: Observation) -> BeltFit:
+    """Raises a UserError that says what is still missing."""
+    procedure, volumes_l = seen.procedure, seen.volumes_l[seen.used]
+    if procedure.reference.uses_bag:
+        return _by_ratio(seen)
+    usual_l = float(np.median(volumes_l)) if len(volumes_l) >= 3 else 1.0
+    if usual_l < PLAUSIBLE_L[0]:
+        raise UserError(
+            f"The reference is flat: its breaths measure {usual_l:.2g} l. Check that the subject "
+            "breathes through it, and check its unit."
+        )
+    if usual_l > PLAUSIBLE_L[1]:
+        raise UserError(
+            f"The reference gives breaths of {usual_l:.0f} l. Set its unit: ml, perhaps?"
+        )
+    weighting = weigh_breaths(seen.excursions[seen.used], volumes_l, _polarity(seen))
+    if procedure.method.continuous:
+        return _sample_by_sample(seen)
+    unseen_l = volumes_l - weighting.regression.left_out_residuals
+    return BeltFit(
+        seen, _in_litres(seen, weighting.weights), weighting, weighting.half_widths, unseen_l
+    )
+
+
+def check(weights: Weights, seen: Observation) -> Agreement:
+    """An earlier calibration against the breaths observed now."""
+    if seen.used.sum() < FEWEST_BAG_BREATHS:
+        raise UserError(
+            "A check needs three breaths with a measured volume. Run the guide for them."
+        )
+    return Agreement(seen.exhaled(seen.volume_by(weights))[seen.used], seen.volumes_l[seen.used])
+
+
+def _polarity(seen: Observation) -> list[float]:
+    signs, method = seen.procedure.signs, seen.procedure.method
+    if method not in (Method.CHEST, Method.ABDOMEN):
+        return list(signs.values())
+    if Role(method) not in signs:
+        raise UserError(f"There is no {method} belt. Choose another model.")
+    return [sign * (role is Role(method)) for role, sign in signs.items()]
+
+
+def _in_litres(seen: Observation, gains: Array) -> Weights:
+    weights = seen.weights(tuple(seen.procedure.signs), gains.tolist(), seen.centres)
+    return replace(weights, unit=VolumeUnit.LITRES)
+
+
+def _by_ratio(seen: Observation) -> BeltFit:
+    shares = np.array(_polarity(seen), float)
+    if np.count_nonzero(shares) == 2 and seen.procedure.reference is Reference.QUIET:
+        quiet = np.isnan(seen.volumes_l) & ~seen.in_style(Style.BAG, seen.peaks_s)
+        shares[0] *= quiet_ratio(
+            (seen.excursions * shares)[quiet & np.isfinite(seen.excursions).all(1)]
+        )
+    elif np.count_nonzero(shares) == 2:
+        step = GRID_HZ // 4
+        times_s = seen.excerpt.times_s[::step]
+        shut = seen.in_style(Style.ISOVOLUME, times_s) & seen.in_style(Style.ISOVOLUME, times_s - 2)
+        changes = np.diff(np.array(seen.belts)[:, ::step], prepend=np.nan) * shares[:, None]
+        shut &= np.isfinite(changes).all(axis=0)
+        if shut.sum() < 20:
+            raise UserError("The isovolume manoeuvre is still to come. Run the guide.")
+        shares[0] *= isovolume_ratio(*changes[:, shut])
+    volumes_l = seen.volumes_l[seen.used]
+    if len(volumes_l) < FEWEST_BAG_BREATHS:
+        raise UserError(
+            f"The scale needs {FEWEST_BAG_BREATHS} breaths into the bag. Go on with the guide."
+        )
+    scale = weigh((seen.excursions @ shares)[seen.used, None], volumes_l, [1])
+    unseen_l = volumes_l - scale.regression.left_out_residuals
+    return BeltFit(seen, _in_litres(seen, shares * scale.weights), scale, None, unseen_l)
+
+
+def _sample_by_sample(seen: Observation) -> BeltFit:
+    procedure, times_s = seen.procedure, seen.excerpt.times_s[::EVERY]
+    if procedure.reference is not Reference.CHANNEL or procedure.coupling_s:
+        raise UserError(
+            "The continuous models need a flow or volume channel, and DC-coupled belts. Choose "
+            "a per-breath model."
+        )
+    reference, is_flow = seen.reference_trace()
+    breath_at = np.searchsorted([breath.onset_s for breath in seen.breaths], times_s, "right") - 1
+    terms = Terms(procedure.method)
+    fit = fit_continuous(
+        [seen.excerpt.traces[role][::EVERY] for role in procedure.signs],
+        seen.reference_sign * reference[::EVERY],
+        FIT_HZ,
+        terms,
+        is_flow=is_flow,
+        alignment=seen.alignment,
+        left_out=(breath_at < 0) | ~seen.used[breath_at],
+    )
+    weighting, gains = fit.weighting, tuple(fit.weighting.weights.tolist())
+    weights = Weights(
+        tuple(procedure.signs), gains, VolumeUnit.LITRES, procedure.follows_flow, terms, fit.centres
+    )
+    # Each fifth of the breaths, in order, is predicted from the samples of the other four.
+    one_term = (tuple(row) for row in np.eye(len(gains))[weighting.kept].tolist())
+    falls = np.column_stack(
+        [seen.exhaled(seen.volume_by(replace(weights, gains=g))) for g in one_term]
+    )
+    unseen_l = np.full(len(falls), np.nan)
+    for fold in np.array_split(np.flatnonzero(seen.used), FOLDS):
+        others = ~np.isin(breath_at[fit.rows], fold)
+        columns = weighting.columns[others][:, weighting.kept]
+        unseen_l[fold] = falls[fold] @ np.linalg.lstsq(columns, weighting.measured[others])[0]
+    return BeltFit(seen, weights, weighting, weighting.half_widths, unseen_l[seen.used])

@@ -1,0 +1,57 @@
+"""Readings of a mechanical spirometer, typed in after each exhalation."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from breathlab.core.breath.detection import Breath
+from breathlab.core.errors import UserError
+from breathlab.core.signals.channels import Array
+
+PLAUSIBLE_L = 0.05, 7.0
+
+_READING = re.compile(r"(\d+[.,]?\d*|[.,]\d+)\s*(ml|l|)")
+
+
+@dataclass(frozen=True)
+class Reading:
+    time_s: float
+    volume_l: float
+
+
+def parse_reading(text: str) -> float:
+    """Litres, from "1.2", "1,2", "1.2 l" or "1200 ml"."""
+    text = text.strip()
+    if not (match := _READING.fullmatch(text.casefold())):
+        raise UserError(
+            f"'{text}' is no volume. Type litres like 1.25, or millilitres like 1250 ml."
+        )
+    number = float(match[1].replace(",", "."))
+    volume_l = number / 1000 if match[2] == "ml" else number
+    low, high = PLAUSIBLE_L
+    if low <= volume_l <= high:
+        return volume_l
+    if low <= number / 1000 <= high:
+        raise UserError(
+            f"{number:g} l is no breath. For ml, type {number / 1000:g} or {number:g} ml."
+        )
+    raise UserError(f"{volume_l:g} l is no breath. Type a volume from {low:g} to {high:g} l.")
+
+
+def volumes_from(readings: Sequence[Reading], breaths: Sequence[Breath]) -> Array:
+    """Each breath's reading, or NaN. A reading that is typed again replaces the one before.
+
+    A reading counts from the middle of its exhalation until the next exhalation is under way.
+    """
+    volumes_l = np.full(len(breaths), np.nan)
+    for reading in readings:
+        for index in reversed(range(len(breaths))):
+            breath = breaths[index]
+            opens_s = breath.peak_s + min((breath.end_s - breath.peak_s) / 2, 1.5)
+            if opens_s <= reading.time_s:
+                if reading.time_s <= breath.end_s + (breath.peak_s - breath.onset_s) + 1.0:
+                    volumes_l[index] = reading.volume_l
+                break
+    return volumes_l

@@ -1,0 +1,63 @@
+"""A calibration as it is stored: in the recording, and in a file of its own."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from breathlab.core.breath.amplifier import Weights
+
+
+class Reference(StrEnum):
+    """Where the true volume comes from."""
+
+    CHANNEL = "channel"
+    TYPED = "typed"
+    PULSES = "pulses"
+    ISOVOLUME = "isovolume"
+    QUIET = "quiet"
+
+    @property
+    def uses_bag(self) -> bool:
+        return self in (Reference.ISOVOLUME, Reference.QUIET)
+
+
+class Method(StrEnum):
+    """The first three fit breath by breath, the others sample by sample."""
+
+    BREATHS = "breaths"
+    CHEST = "chest"
+    ABDOMEN = "abdomen"
+    LINEAR = "linear"
+    QUADRATIC = "quadratic"
+    CROSS = "cross"
+
+    @property
+    def continuous(self) -> bool:
+        return self in (Method.LINEAR, Method.QUADRATIC, Method.CROSS)
+
+
+@dataclass(frozen=True)
+class CalibrationBreath:
+    """The raw belts' fall during one exhalation, and the litres that the reference measured."""
+
+    peak_s: float
+    excursions: tuple[float, ...]
+    volume_l: float
+    used: bool = True
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """`r` and the errors are per breath. None stands for what the method cannot tell."""
+
+    weights: Weights
+    reference: Reference
+    method: Method
+    breaths: tuple[CalibrationBreath, ...] = ()
+    half_widths: tuple[float, ...] | None = None
+    r: float | None = None
+    standard_error_l: float | None = None
+    cross_validated_error_l: float | None = None
+    subject: str = ""
+    posture: str = ""
+    placement: str = ""
+    made: str = ""

@@ -1,0 +1,106 @@
+"""Least squares through the origin, with the rule that no belt may weigh against its polarity."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from breathlab.core.calibration.agreement import Agreement, correlation
+from breathlab.core.errors import UserError
+from breathlab.core.signals.channels import Array, Mask
+from breathlab.core.stats.regression import Regression, regress
+
+FEWEST_BREATHS = 5
+LEAST_SPREAD = 0.08
+"""Breaths whose volumes have a smaller SD, as a share of their mean, are of one size."""
+SLIP_OF_UNIT = 100.0
+"""A volume this many times larger or smaller than the median is in another unit."""
+
+
+@dataclass(frozen=True)
+class Weighting:
+    """A regression on the `kept` columns. The others have the weight 0."""
+
+    regression: Regression
+    kept: Mask
+    columns: Array
+    measured: Array
+
+    def spread(self, values: Array, missing: float = 0.0) -> Array:
+        """One value for every column, from one for each that is kept."""
+        every = np.full(len(self.kept), missing)
+        every[self.kept] = values
+        return every
+
+    @property
+    def weights(self) -> Array:
+        return self.spread(self.regression.weights)
+
+    @property
+    def half_widths(self) -> Array:
+        return self.spread(self.regression.half_widths)
+
+    @property
+    def agreement(self) -> Agreement:
+        return Agreement(self.regression.fitted, self.measured)
+
+    @property
+    def own_r(self) -> list[float]:
+        return [correlation(column, self.measured) for column in self.columns.T]
+
+
+def weigh(
+    columns: Array, measured: Array, polarity: Sequence[float] | None, *, continuous: bool = False
+) -> Weighting:
+    """`polarity` is 1 or -1 for each belt, and 0 for one not to use; None leaves all free.
+
+    A weight that comes out against its belt's polarity is set to zero, and the rest is refitted.
+    """
+    if np.ptp(measured) == 0 and (continuous or not measured.any()):
+        raise UserError("The reference is flat. Check that the spirometer is connected and used.")
+    kept = np.any(columns != 0, axis=0)
+    if polarity is not None:
+        kept &= np.not_equal(polarity, 0)
+    if kept[:2].sum() == 2 and _proportional(columns[:, 0], columns[:, 1]):
+        raise UserError(
+            "The two belts give the same signal. Check that each has an input of its own, or "
+            "calibrate one belt alone."
+        )
+    while kept.any():
+        regression = regress(columns[:, kept], measured, autocorrelated=continuous)
+        weighting = Weighting(regression, kept.copy(), columns, measured)
+        against = weighting.weights * (0 if polarity is None else np.array(polarity))
+        if against.min() >= 0:
+            return weighting
+        kept[against.argmin()] = False
+    raise UserError("No belt follows the reference. Check the belts and their polarity.")
+
+
+def weigh_breaths(
+    excursions: Array, volumes: Array, polarity: Sequence[float] | None = None
+) -> Weighting:
+    """Each exhalation's belt excursions on its volume (Strasburger 1979, ch. 3).
+
+    Unless it is given, a belt's polarity is the sign that its excursions mostly have.
+    """
+    if len(volumes) < FEWEST_BREATHS:
+        raise UserError(
+            f"A fit needs at least {FEWEST_BREATHS} breaths with a measured volume, and has "
+            f"{len(volumes)}. Add more, from 0.5 to 2 l."
+        )
+    if usual := np.median(volumes):
+        ratios = volumes / usual
+        for number in np.flatnonzero((ratios > SLIP_OF_UNIT) | (ratios < 1 / SLIP_OF_UNIT))[:1]:
+            raise UserError(
+                f"Breath {number + 1} has the volume {volumes[number]:g}, and the others about "
+                f"{usual:g}. Give all in one unit, l or ml, or leave that breath out."
+            )
+        if ratios.std() < LEAST_SPREAD:
+            raise UserError("The breaths are all of one size. Add small and deep ones, 0.5 to 2 l.")
+    if polarity is None:
+        polarity = np.sign(np.median(excursions, axis=0) * usual).tolist()
+    return weigh(excursions, volumes, polarity)
+
+
+def _proportional(first: Array, second: Array) -> bool:
+    return bool((first @ second) ** 2 > (1 - 1e-6) * (first @ first) * (second @ second))

@@ -1,0 +1,105 @@
+"""A channel's state, in a word."""
+
+from enum import Enum
+
+import numpy as np
+
+from breathlab.core.signals.channels import BREATHING_ROLES, Array, Channel, Role
+
+LEAST_S = 3.0
+BREATHING_WINDOW_S = 30.0
+"""Longer than a held breath, which is not a flat signal."""
+WINDOW_S = 4.0
+MAINS_HZ = (50.0, 60.0)
+
+
+class Quality(Enum):
+    """A word, and what to do about it."""
+
+    WAITING = "waiting", ""
+    GOOD = "good", ""
+    FLAT = "flat", "It does not move. Tighten the belt, and check its plug."
+    LEAD_OFF = "lead off", "No signal arrives. Check the electrodes and the cable."
+    CLIPPING = "clipping", "It hits the end of its range. Lower the gain, or loosen the belt."
+    HUM = "mains hum", "Check the electrodes, and move the cables away from power supplies."
+    NOISY = "noisy", "Ask the subject to keep still, and check the contacts."
+
+    @property
+    def word(self) -> str:
+        return self.value[0]
+
+    @property
+    def remedy(self) -> str:
+        return self.value[1]
+
+
+def window_s(channel: Channel) -> float:
+    return BREATHING_WINDOW_S if channel.role in BREATHING_ROLES else WINDOW_S
+
+
+def assess(samples: Array, channel: Channel) -> Quality:
+    """Judges the last `window_s` of a channel."""
+    rate_hz = channel.rate_hz
+    if len(samples) < max(LEAST_S * rate_hz, 8):
+        return Quality.WAITING
+    last_second = samples[-max(int(rate_hz), 4) :]
+    if np.isnan(last_second).mean() > 0.5:
+        return Quality.LEAD_OFF
+    if channel.role in (Role.MARKER, Role.PULSES):
+        return Quality.GOOD
+    known = samples[np.isfinite(samples)]
+    if channel.role is Role.ECG and np.nanmax(last_second) == np.nanmin(last_second):
+        return Quality.LEAD_OFF
+    if np.ptp(known) == 0:
+        return Quality.FLAT
+    if _clips(known, 0.005 if channel.role is Role.ECG else 0.04):
+        return Quality.CLIPPING
+    if _hums(known[-int(WINDOW_S * rate_hz) :], rate_hz, float(known.var())):
+        return Quality.HUM
+    if channel.role is Role.ECG:
+        return _of_ecg(known, rate_hz)
+    return _of_breathing(known, rate_hz) if channel.role else Quality.GOOD
+
+
+def _clips(samples: Array, least_share: float) -> bool:
+    """Samples pile up on an extreme, far more than on the levels next to it."""
+    for side in (samples, -samples):
+        top = side.max()
+        piled = np.count_nonzero(side == top)
+        if piled > max(least_share * len(side), 4):
+            nearby = np.count_nonzero(side > top - 0.03 * np.ptp(side)) - piled
+            if piled > 2 * nearby and len(np.unique(side[:: len(side) // 500 + 1])) > 12:
+                return True
+    return False
+
+
+def _hums(samples: Array, rate_hz: float, variance: float) -> bool:
+    power = 2 * np.abs(np.fft.rfft(samples - samples.mean()) / len(samples)) ** 2
+    frequencies_hz = np.fft.rfftfreq(len(samples), 1 / rate_hz)
+    near = (power[np.abs(frequencies_hz - mains_hz) <= 1].sum() for mains_hz in MAINS_HZ)
+    return max(near) > 0.25 * variance
+
+
+def _of_ecg(samples: Array, rate_hz: float) -> Quality:
+    """QRS complexes make the slope spiky (kurtosis well above 3), and noise does not."""
+    slope = np.diff(_bins(samples, 0.012 * rate_hz).mean(axis=1))
+    spiky = np.mean(slope**4) > 4.5 * np.mean(slope**2) ** 2
+    return Quality.GOOD if spiky else Quality.NOISY
+
+
+def _of_breathing(samples: Array, rate_hz: float) -> Quality:
+    """Breathing moves smoothly from one tenth of a second to the next, and noise does not."""
+    slow = _bins(samples, 0.1 * rate_hz).mean(axis=1)
+    if len(slow) < 8:
+        return Quality.WAITING
+    noise = np.diff(slow, 2).std() / np.sqrt(6)
+    steps = np.arange(len(slow))
+    swing = (slow - np.polyval(np.polyfit(steps, slow, 2), steps)).std()
+    if swing < 1.6 * noise:
+        return Quality.FLAT
+    return Quality.NOISY if swing < 4 * noise else Quality.GOOD
+
+
+def _bins(samples: Array, size: float) -> Array:
+    count = max(round(size), 1)
+    return samples[: len(samples) // count * count].reshape(-1, count)

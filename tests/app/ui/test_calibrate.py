@@ -1,0 +1,71 @@
+from PySide6.QtCore import QPointF, Qt
+
+from breathlab.core.breath.amplifier import VolumeUnit
+from breathlab.core.calibration.record import Reference
+from breathlab.core.pacing.plan import Cue
+from breathlab.drivers.formats import open_recording
+from breathlab.drivers.simulator.source import RIGS
+
+
+def test_calibrating_from_typed_readings_by_clicks_and_keys(operator, home):
+    experiment = operator.seat(roles=RIGS["belts"])
+    step = operator.go_to("Calibrate")
+    assert step.reference.value is Reference.TYPED
+    assert not step.accept.isEnabled()
+    operator.click(step.start)
+    operator.type(step.reading, "850")
+    assert "850 ml" in operator.notice
+
+    for pause in [s for s in experiment.visit.timeline.strokes if s.cue is Cue.HOLD]:
+        operator.let_pass(pause.start_s + 1 - experiment.time_s)
+        operator.type(step.reading, f"{experiment.source.lungs.dial_l}".replace(".", ","))
+    operator.let_pass(6)
+    assert "Good enough" in step.advice.text()
+    assert step.outcome.fit.agreement.n == 18
+
+    view = step.board.pages["Fit"].views[0]
+    x, y, _ = view.chart.series[0].arrays
+    deepest = step.outcome.observation.used.nonzero()[0][4]
+    at = view.plot.mapFromScene(
+        view.plot.getViewBox().mapViewToScene(QPointF(x[deepest], y[deepest]))
+    )
+    operator.qtbot.mouseClick(view.plot.viewport(), Qt.MouseButton.LeftButton, pos=at)
+    operator.settle()
+    assert step.outcome.fit.agreement.n == 17
+
+    operator.type(step.posture.lineEdit(), "supine")
+    operator.click(step.accept)
+    assert experiment.visit.unit is VolumeUnit.LITRES
+    operator.click(step.check)
+    assert "still holds" in operator.notice
+    for title in step.board.pages:
+        step.board.turn_to(title)
+        assert step.board.pages[title].views, title
+    assert step.board.pages["Saved"].views[0].sheet.header == ("Placement", "supine")
+
+    weights = experiment.visit.weights
+    operator.click(step.start)
+    operator.let_pass(20)
+    assert not step.accept.isEnabled()
+    assert experiment.visit.weights == weights
+
+    operator.click(operator.window.top.stop)
+    stored = [
+        e for e in open_recording(experiment.recorder.path).events if getattr(e, "calibration", 0)
+    ]
+    assert [event.weights for event in stored] == [weights]
+
+    next_visit = operator.seat(roles=RIGS["belts"])
+    operator.go_to("Calibrate").load(next((home / "calibrations").glob("*.json")))
+    assert next_visit.visit.weights == weights
+
+
+def test_the_experimenter_can_overrule_the_polarity_that_was_found(operator):
+    experiment = operator.seat()
+    step = operator.go_to("Calibrate")
+    for box in step.belts.inverted.values():
+        if box.isVisible():
+            operator.click(box)
+    operator.let_pass(5)
+    assert max(experiment.visit.weights.gains) < 0
+    assert "upside down" in step.belts.findings["chest"].text()
