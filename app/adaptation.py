@@ -1,4 +1,4 @@
-"""Fits RSA models without being asked: a first one, and later ones if it is to keep adapting."""
+"""Fits RSA models without being asked: until the experimenter chooses one, or all the time."""
 
 import logging
 from collections.abc import Callable
@@ -6,12 +6,13 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 from breathlab.core.breath.amplifier import Weights
 from breathlab.core.errors import UserError
-from breathlab.core.history import Excerpt
+from breathlab.core.excerpt import Excerpt
 from breathlab.core.rsa.fitting import Fit, fit_model
 from breathlab.core.rsa.model import RsaModel
 
 FIRST_FIT_S = 90.0
-REFIT_EVERY_S = 30.0
+REFIT_EVERY_S = 30.0, 120.0
+"""Often at first, and less often as the model has more to go on."""
 WINDOW_S = 600.0
 
 log = logging.getLogger(__name__)
@@ -19,7 +20,7 @@ log = logging.getLogger(__name__)
 
 def fit_excerpt(excerpt: Excerpt, weights: Weights, kind: str = "auto") -> Fit:
     times_s = excerpt.beat_times_s - excerpt.start_s
-    return fit_model(excerpt.summed(weights), times_s, excerpt.ibi_ms, kind)
+    return fit_model(excerpt.litres(weights), times_s, excerpt.ibi_ms, kind)
 
 
 class Adaptation:
@@ -30,6 +31,8 @@ class Adaptation:
         *,
         in_background: bool,
     ) -> None:
+        self.provisional = True
+        """No model has been chosen for the present weights."""
         self.keep_adapting = False
         self.kind = "auto"
         self._excerpt, self._use_model = excerpt, use_model
@@ -37,11 +40,15 @@ class Adaptation:
         self._fitting: Future[None] | None = None
         self._due_s = FIRST_FIT_S
 
-    def consider(self, now_s: float, weights: Weights, model: RsaModel | None) -> None:
+    @property
+    def active(self) -> bool:
+        return self.provisional or self.keep_adapting
+
+    def consider(self, now_s: float, weights: Weights) -> None:
         busy = self._fitting is not None and not self._fitting.done()
-        if busy or now_s < self._due_s or (model and not self.keep_adapting):
+        if busy or now_s < self._due_s or not self.active:
             return
-        self._due_s = now_s + REFIT_EVERY_S
+        self._due_s = now_s + min(max(now_s / 8, REFIT_EVERY_S[0]), REFIT_EVERY_S[1])
         if self._worker:
             self._fitting = self._worker.submit(self._fit, now_s, weights)
         else:
@@ -49,7 +56,7 @@ class Adaptation:
 
     def start_over(self) -> None:
         """The weights have changed, and the model went with them."""
-        self._due_s = FIRST_FIT_S
+        self._due_s, self.provisional = FIRST_FIT_S, True
 
     def close(self) -> None:
         if self._worker:

@@ -13,7 +13,8 @@ from breathlab.core.breath.baseline import quiet_breath_scale
 from breathlab.core.breath.measures import BreathMeasures, measure
 from breathlab.core.errors import UserError
 from breathlab.core.events import Event, Modelled, Setting, Weighted
-from breathlab.core.history import Excerpt, History
+from breathlab.core.excerpt import Excerpt
+from breathlab.core.history import History
 from breathlab.core.pipeline import Pipeline
 from breathlab.core.rsa.correction import RsaCorrection
 from breathlab.core.rsa.fitting import Fit
@@ -93,7 +94,7 @@ def corrected(analysis: Analysis, model: RsaModel, weights: Weights) -> Analysis
     correction = RsaCorrection()
     correction.use(model)
     correction.expect(analysis.excerpt.beats)
-    total = analysis.excerpt.summed(weights)
+    total = analysis.excerpt.litres(weights)
     pieces = np.array_split(total, len(total) // int(STEP_S * GRID_HZ) + 1)
     beats = [beat for piece in pieces for beat in correction.process(piece)] + correction.finish()
     return replace(analysis, excerpt=replace(analysis.excerpt, beats=beats), model=model, fit=None)

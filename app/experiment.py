@@ -5,6 +5,7 @@ import math
 import threading
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -12,11 +13,21 @@ from pathlib import Path
 from breathlab.app.adaptation import Adaptation
 from breathlab.app.clock import DisplayClock
 from breathlab.core.breath.amplifier import VolumeUnit, Weights, require_channels
-from breathlab.core.breath.baseline import quiet_breath_scale, relaxed_level, seen_through
+from breathlab.core.breath.baseline import (
+    DRIFT_L,
+    DRIFT_LOOK_S,
+    drift,
+    quiet_breath_scale,
+    relaxed_level,
+    seen_through,
+)
 from breathlab.core.calibration.record import Calibration
 from breathlab.core.errors import UserError
 from breathlab.core.events import Event, Marker, Modelled, Setting, Weighted, Zeroed
-from breathlab.core.history import Excerpt, History
+from breathlab.core.excerpt import Excerpt
+from breathlab.core.history import History
+from breathlab.core.pacing.cautions import cautions
+from breathlab.core.pacing.feedback import LOOK_BACK_S, present_value
 from breathlab.core.pacing.pacer import Action, PacingChanged, PacingStarted
 from breathlab.core.pacing.plan import Cue
 from breathlab.core.pacing.protocol import Protocol
@@ -57,14 +68,19 @@ class Experiment:
         self.visit = Visit(self.channels)
         self.clock = DisplayClock()
         self.notices: deque[str] = deque(maxlen=20)
+        self.inbox: deque[Event] = deque(maxlen=1000)
+        """For events from a thread that must not wait for a lock."""
+        self.can_play: Callable[[], bool] = lambda: False
+        self.feedback_value = math.nan
         self.lost_samples = 0
         self.limit_s = math.inf
-        self.adaptation = Adaptation(self.excerpt, self.use_model, in_background=source.real_time)
+        self.adaptation = Adaptation(self.excerpt, self._adapt, in_background=source.real_time)
         self.acquisition = Acquisition(source, self._receive)
         self._history = History(self.channels, HISTORY_S)
         self._raw = [Ring(math.ceil(RAW_HISTORY_S * channel.rate_hz)) for channel in self.channels]
         self._gaps = GapFinder(self.channels)
         self._lock = threading.RLock()
+        self._seen_s = 0.0
         self.stopped = self._faulty = False
 
     # Looking
@@ -82,6 +98,26 @@ class Experiment:
     def quality(self, index: int) -> Quality:
         channel = self.channels[index]
         return assess(self.raw(index, self.time_s - window_s(channel))[1], channel)
+
+    @property
+    def needs_sound(self) -> bool:
+        place, feedback = self.visit.timeline.at(self.time_s).place, self.visit.feedback
+        return bool((place and place.plan.has_tones) or (feedback and feedback.tone))
+
+    def drift(self) -> float | None:
+        weights, zeroed_s = self.visit.weights, self.visit.zeroed_s
+        if not (weights and self.settled) or weights.follows_flow or self.source.brings_settings:
+            return None
+        recent = self.excerpt(max(self.time_s - DRIFT_LOOK_S, zeroed_s))
+        return drift(recent, self.visit.timeline, DRIFT_L * self.visit.per_litre)
+
+    def cautions(self) -> list[str]:
+        """For the present segment, at the rate and depth that the operator has set."""
+        stroke = self.visit.timeline.at(self.time_s)
+        if not (stroke.place and stroke.block):
+            return []
+        alone = replace(stroke.place.plan, blocks=(stroke.block,))
+        return cautions(alone, self.visit.pacer.depth / self.visit.per_litre, stroke.speed)
 
     @property
     def steps_done(self) -> set[str]:
@@ -132,13 +168,15 @@ class Experiment:
     def mark(self, label: str, note: str = "") -> None:
         self.happen(lambda now_s: Marker(now_s, label, note))
 
-    def zero(self) -> None:
+    def zero(self, level: float | None = None) -> None:
+        """At the given level of the amplifier's sum, or else where the last breaths ended."""
         with self._lock:
             if self.visit.timeline.at(self.time_s).cue is Cue.HOLD:
                 raise UserError("The subject is holding their breath. Zero at the next rest.")
             if self.visit.weights is None:
                 raise UserError("There is no breathing channel. Choose one in the Connect step.")
-            level = relaxed_level(self.excerpt(self.time_s - WARM_UP_S), self.visit.weights)
+            if level is None:
+                level = relaxed_level(self.excerpt(self.time_s - WARM_UP_S), self.visit.weights)
             self.happen(lambda now_s: Zeroed(now_s, level))
 
     def weigh(self, weights: Weights, calibration: Calibration | None = None) -> None:
@@ -157,12 +195,13 @@ class Experiment:
         """False if the `weights` that the model was made for are no longer in force."""
         with self._lock:
             if weights == self.visit.weights:
+                self.adaptation.provisional = False
                 self.happen(lambda now_s: Modelled(now_s, model))
             return weights == self.visit.weights
 
     def pace(self, protocol: Protocol) -> None:
         with self._lock:
-            plan = protocol.plan(in_litres=self.visit.unit is VolumeUnit.LITRES)
+            plan = protocol.plan(self.visit.per_litre)
             self.happen(lambda now_s: PacingStarted(now_s, plan))
 
     def steer(self, action: Action, factor: float = 1.0) -> None:
@@ -193,6 +232,8 @@ class Experiment:
                     ring.extend(samples)
                 for event in delivery.events:
                     self._note(event)
+                while self.inbox:
+                    self._note(self.inbox.popleft())
                 if any(map(len, chunk)):
                     self._process(chunk)
         except Exception:
@@ -209,8 +250,23 @@ class Experiment:
             self._note(gap)
         results = self._pipeline.process(chunk)
         self._history.extend(results)
+        if self.visit.feedback and (results.beats or int(self.time_s) != int(self._seen_s)):
+            recent = self.excerpt(self.time_s - LOOK_BACK_S)
+            self.feedback_value = present_value(self.visit.feedback.measure, recent, self.time_s)
         if not self.source.brings_settings:
+            self._mark_stimuli()
             self._look_after(results)
+        self._seen_s = self._now_s()
+
+    def _mark_stimuli(self) -> None:
+        """A tone that is played is marked by whoever plays it, with its true onset."""
+        for at_s, stimulus in self.visit.timeline.stimuli(self._seen_s, self._now_s()):
+            if not stimulus.pitch_hz:
+                self._note(Marker(at_s, stimulus.label))
+            elif not self.can_play():
+                self._note(
+                    Marker(at_s, f"{stimulus.label} (not played)", "There was no sound output.")
+                )
 
     def _look_after(self, results: Results) -> None:
         """What an operator would otherwise have to do first: scale, zero, and a first model."""
@@ -220,7 +276,12 @@ class Experiment:
             if scale:
                 self.happen(lambda now_s: Weighted(now_s, *scale))
         elif weights and results.beats and self.settled:
-            self.adaptation.consider(self.time_s, weights, self.visit.model)
+            self.adaptation.consider(self.time_s, weights)
+
+    def _adapt(self, model: RsaModel, weights: Weights) -> None:
+        with self._lock:
+            if self.adaptation.active and weights == self.visit.weights:
+                self.happen(lambda now_s: Modelled(now_s, model))
 
     def _note(self, event: Event) -> None:
         if self.recorder:

@@ -5,7 +5,7 @@ from typing import Protocol
 from breathlab.core.breath.amplifier import VolumeUnit, Weights
 from breathlab.core.breath.measures import BreathMeasures, measure
 from breathlab.core.calibration.record import Calibration
-from breathlab.core.history import Excerpt
+from breathlab.core.excerpt import Excerpt
 from breathlab.core.rsa.model import RsaModel
 from breathlab.core.signals.channels import Channel
 from breathlab.core.visit import Visit

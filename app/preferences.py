@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from breathlab.core.pacing.sound import Mix
 from breathlab.drivers.folders import user_folder
 from breathlab.drivers.sources import Setup
 from breathlab.drivers.store import Store
@@ -17,6 +18,8 @@ class Preferences:
     subject_geometry: str = ""
     subject_screen: str = ""
     subject_view: str = "band"
+    sound_device: str = ""
+    mix: Mix = field(default_factory=Mix)
     folder: str = ""
     setup: Setup = field(default_factory=Setup)
     protocol: str = "sine-6"

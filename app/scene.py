@@ -6,9 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from breathlab.app.experiment import Experiment
-from breathlab.core.breath.amplifier import VolumeUnit
-from breathlab.core.pacing.plan import Cue, Words
-from breathlab.core.pacing.protocol import QUIET_BREATH_L
+from breathlab.core.pacing.feedback import Feedback
+from breathlab.core.pacing.plan import Cue, Style, Words
 from breathlab.core.pacing.timeline import Stroke, Timeline
 from breathlab.core.signals.channels import Array
 
@@ -37,6 +36,8 @@ class Scene:
     window: float = 0.1
     cue: Cue = Cue.FREE
     progress: float | None = None
+    feedback: Feedback | None = None
+    feedback_value: float = math.nan
 
     @property
     def breath(self) -> float:
@@ -55,14 +56,14 @@ def scene_of(experiment: Experiment | None) -> Scene:
     now_s, visit = experiment.clock.time_s(), experiment.visit
     timeline = visit.timeline
     stroke = timeline.at(now_s)
-    per_litre = 1.0 if visit.unit is VolumeUnit.LITRES else 1 / QUIET_BREATH_L
     plan = stroke.place.plan if stroke.place else None
-    full = (plan.deepest * max(visit.pacer.depth, 1) if plan else 0.0) or 1.2 * per_litre
+    full = (plan.deepest * max(visit.pacer.depth, 1) if plan else 0.0) or 1.2 * visit.per_litre
 
     # The target is sampled at fixed moments, so that its corners do not flicker as it scrolls.
     times_s = np.arange((now_s - BEHIND_S) // STEP_S, (now_s + AHEAD_S) // STEP_S + 2) * STEP_S
     excerpt = experiment.excerpt(now_s - BEHIND_S)
-    shown = slice(None if experiment.settled else 0)
+    shut = stroke.block is not None and stroke.block.style is Style.ISOVOLUME
+    shown = slice(None if experiment.settled and not shut else 0)
     headline, detail = _words(timeline, stroke, now_s)
     return Scene(
         headline,
@@ -75,6 +76,8 @@ def scene_of(experiment: Experiment | None) -> Scene:
         plan.window / full if plan else 0.1,
         stroke.cue,
         timeline.progress(now_s),
+        visit.feedback,
+        experiment.feedback_value,
     )
 
 

@@ -8,6 +8,7 @@ from typing import TypeAlias
 
 from breathlab.core.breath.amplifier import Weights
 from breathlab.core.calibration.record import Calibration
+from breathlab.core.pacing.feedback import Feedback
 from breathlab.core.pacing.pacer import PacingChanged, PacingStarted
 from breathlab.core.rsa.model import RsaModel
 from breathlab.core.signals.gaps import Gap
@@ -44,7 +45,13 @@ class Modelled:
     model: RsaModel | None
 
 
+@dataclass(frozen=True)
+class FeedbackSet:
+    time_s: float
+    feedback: Feedback | None
+
+
 Setting: TypeAlias = Zeroed | Weighted | Modelled
 """The events that change what the pipeline computes."""
 
-Event: TypeAlias = Setting | Marker | Gap | PacingStarted | PacingChanged
+Event: TypeAlias = Setting | Marker | Gap | PacingStarted | PacingChanged | FeedbackSet

@@ -2,84 +2,22 @@
 
 import math
 from collections import deque
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Sequence
 from itertools import takewhile
 
-import numpy as np
-
-from breathlab.core.breath.amplifier import SummingAmplifier, Weights
 from breathlab.core.breath.detection import Breath
+from breathlab.core.excerpt import Excerpt
 from breathlab.core.heart.tachogram import Beat
 from breathlab.core.pipeline import Results
 from breathlab.core.signals.channels import (
     GRID_HZ,
     GRID_ROLES,
-    Array,
     Channel,
-    Role,
     grid_index,
 )
 from breathlab.core.signals.ring import Ring
 
 MOST_BEATS_PER_S = 4
-
-
-@dataclass(frozen=True)
-class Excerpt:
-    """A stretch of results. `traces` and `volume` are on the grid, from `start_s` on."""
-
-    start_s: float
-    traces: Mapping[Role, Array]
-    volume: Array
-    breaths: Sequence[Breath]
-    beats: Sequence[Beat]
-
-    @property
-    def end_s(self) -> float:
-        return self.start_s + len(self.volume) / GRID_HZ
-
-    @property
-    def times_s(self) -> Array:
-        return self.start_s + np.arange(len(self.volume)) / GRID_HZ
-
-    @cached_property
-    def beat_times_s(self) -> Array:
-        return np.array([beat.time_s for beat in self.beats])
-
-    @cached_property
-    def ibi_ms(self) -> Array:
-        """The interval that ends at each beat; NaN where it is not valid."""
-        return np.array([beat.ibi_ms if beat.valid else math.nan for beat in self.beats])
-
-    @cached_property
-    def corrected_ibi_ms(self) -> Array:
-        return self.ibi_ms - np.array([beat.rsa_ms for beat in self.beats])
-
-    def span(self, start_s: float, end_s: float) -> slice:
-        """The grid samples between two times."""
-        start, stop = (max(grid_index(t - self.start_s), 0) for t in (start_s, end_s))
-        return slice(start, stop)
-
-    def summed(self, weights: Weights) -> Array:
-        """The amplifier's sum, had it been set to `weights` all along: no zeroing steps in it."""
-        return SummingAmplifier(weights).process(self.traces)
-
-    def between(self, start_s: float, end_s: float) -> "Excerpt":
-        start_s, end_s = max(start_s, self.start_s), min(end_s, 1e9)
-        span = self.span(start_s, end_s)
-        return Excerpt(
-            self.start_s + span.start / GRID_HZ,
-            {role: trace[span] for role, trace in self.traces.items()},
-            self.volume[span],
-            [
-                breath
-                for breath in self.breaths
-                if start_s <= breath.onset_s < breath.peak_s < end_s
-            ],
-            [beat for beat in self.beats if start_s <= beat.time_s < end_s],
-        )
 
 
 class History:

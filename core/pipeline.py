@@ -58,6 +58,7 @@ class Pipeline:
         self._scheduled: list[Setting] = []
         self._amplifier = SummingAmplifier(weights) if weights else None
         self._gain = 1.0
+        self._nominal_l = weights.unit.nominal_l if weights else 1.0
         self._breaths = BreathDetector()
         self._ecg = index_of(Role.ECG, channels)
         self._beats = None if self._ecg is None else BeatDetector(channels[self._ecg].rate_hz)
@@ -93,7 +94,7 @@ class Pipeline:
             total = self._gain * summed
             results.volume[done:stop] = total - self._zero
             results.breaths.extend(self._breaths.process(summed))
-            results.beats.extend(self._correction.process(total))
+            results.beats.extend(self._correction.process(self._nominal_l * total))
             self._grid_count += stop - done
             if (done := stop) == len(results.volume):
                 return results
@@ -126,7 +127,8 @@ class Pipeline:
             role: self._recent[role].latest(WARM_UP_S * GRID_HZ) for role in setting.weights.roles
         }
         total = amplifier.process(past)
-        self._correction.rescale(total)
+        self._nominal_l = setting.weights.unit.nominal_l
+        self._correction.rescale(self._nominal_l * total)
         # A mere change of scale need not cost the breath under way.
         gain = self._amplifier.weights.factor_to(setting.weights) if self._amplifier else None
         self._gain = gain or 1.0

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Sequence
 
 from breathlab.core.breath.amplifier import VolumeUnit, Weights, plain_weights
 from breathlab.core.calibration.record import Calibration
-from breathlab.core.events import Event, Marker, Modelled, Weighted, Zeroed
+from breathlab.core.events import Event, FeedbackSet, Marker, Modelled, Weighted, Zeroed
+from breathlab.core.pacing.feedback import Feedback
 from breathlab.core.pacing.pacer import Pacer, PacingChanged, PacingStarted
 from breathlab.core.pacing.timeline import Timeline
 from breathlab.core.rsa.model import RsaModel
@@ -20,8 +21,9 @@ class Visit:
     def __init__(self, channels: Sequence[Channel], events: Iterable[Event] = ()) -> None:
         self.weights = plain_weights(channels)
         self.weighings: list[Weighted] = []
-        self.zero = 0.0
+        self.zero = self.zeroed_s = 0.0
         self.model: RsaModel | None = None
+        self.feedback: Feedback | None = None
         self.pacer = Pacer()
         self.markers: deque[Marker] = deque(maxlen=MOST_MARKERS)
         for event in events:
@@ -36,6 +38,11 @@ class Visit:
         return self.weights.unit if self.weights else VolumeUnit.RAW
 
     @property
+    def per_litre(self) -> float:
+        """What a litre of a protocol comes to in the present unit."""
+        return 1 / self.unit.nominal_l
+
+    @property
     def calibration(self) -> Calibration | None:
         return self.weighings[-1].calibration if self.weighings else None
 
@@ -48,11 +55,14 @@ class Visit:
         match event:
             case Weighted():
                 self.weights, self.zero, self.model = event.weights, event.zero, None
+                self.zeroed_s = event.time_s
                 self.weighings.append(event)
             case Zeroed():
-                self.zero = event.zero
+                self.zero, self.zeroed_s = event.zero, event.time_s
             case Modelled():
                 self.model = event.model
+            case FeedbackSet():
+                self.feedback = event.feedback
             case Marker():
                 self.markers.append(event)
             case PacingStarted() | PacingChanged():

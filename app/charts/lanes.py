@@ -7,7 +7,7 @@ import numpy as np
 
 from breathlab.app.charts.chart import Chart, Ink, Mark, Series, envelope, extent
 from breathlab.core.breath.amplifier import VolumeUnit
-from breathlab.core.history import Excerpt
+from breathlab.core.excerpt import Excerpt
 from breathlab.core.signals.channels import GRID_HZ, Array, Channel, Role, index_of
 from breathlab.core.visit import Visit
 

@@ -100,6 +100,7 @@ def _record(parser: argparse.ArgumentParser) -> None:
     add("--fast", action="store_true", help="do not wait for real time (simulator and replay)")
     add("--board", default="text", metavar="NAME", help="what is on the serial port")
     add("--baud", type=whole, metavar="N", help="default: the board's usual speed")
+    add("--sound", action="store_true", help="play the guide tone and the cues")
     add("--subject", default="", metavar="CODE", help="the subject's code; never a name")
     _wiring(parser)
 
@@ -158,4 +159,5 @@ COMMANDS = {
     "info": ("describe a recording", _info),
     "analyze": ("find beats and breaths, and remove RSA", _analyze),
     "calibrate": ("fit the belts to a spirometer", _calibrate),
+    "protocols": ("list the protocols that can be run", _json),
 }

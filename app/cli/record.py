@@ -3,12 +3,16 @@
 import math
 import signal
 from argparse import Namespace
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 
 from breathlab.app.cli.terminal import status_line, warn, wiring_from
 from breathlab.app.experiment import Experiment
+from breathlab.app.sounding import Sounding
 from breathlab.core.errors import UserError
+from breathlab.core.pacing.cautions import cautions
+from breathlab.core.pacing.sound import Mix
 from breathlab.core.signals.roles import listing
+from breathlab.drivers.audio import Speaker
 from breathlab.drivers.protocols import load_protocol
 from breathlab.drivers.recorder import refuse_existing
 from breathlab.drivers.recording import MAX_HOURS
@@ -20,6 +24,8 @@ def run(arguments: Namespace) -> None:
         raise UserError(f"{arguments.out} must end in .breath. For other formats, use export.")
     refuse_existing(arguments.out)
     protocol = load_protocol(arguments.protocol) if arguments.protocol else None
+    for caution in cautions(protocol.plan()) if protocol else ():
+        warn(caution)
     if (arguments.seconds or 0) > MAX_HOURS * 3600:
         raise UserError(f"A recording can last {MAX_HOURS} hours at most. Lower --seconds.")
     if (
@@ -38,7 +44,14 @@ def run(arguments: Namespace) -> None:
     if protocol:
         experiment.pace(protocol)
     experiment.limit_s = arguments.seconds or (protocol.duration_s if protocol else math.inf)
-    _run_to_the_end(experiment)
+    with ExitStack() as stack:
+        if source.real_time and (arguments.sound or experiment.needs_sound):
+            mix = Mix(guide=arguments.sound, cues=arguments.sound)
+            try:
+                stack.callback(Sounding(experiment, mix, Speaker()).close)
+            except UserError as error:
+                warn(str(error))
+        _run_to_the_end(experiment)
     if experiment.acquisition.failure:
         raise UserError(experiment.acquisition.failure)
     print(f"{arguments.out}: {experiment.time_s:g} s, {experiment.lost_samples} samples lost")

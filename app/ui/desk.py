@@ -15,6 +15,7 @@ from breathlab.app.material import Material
 from breathlab.app.preferences import PREFERENCES, Preferences, preferences_path
 from breathlab.app.ui.tasks import Task, explanation
 from breathlab.core.errors import UserError
+from breathlab.core.pacing.protocol import Protocol
 from breathlab.drivers.folders import safe_name, unused_path
 from breathlab.drivers.source import Source
 
@@ -55,6 +56,21 @@ class Desk(QObject):
         if self.experiment is None:
             raise UserError("Nothing is connected. Start a visit in the Connect step first.")
         return self.experiment
+
+    def pace(self, protocol: Protocol) -> None:
+        experiment = self.running()
+        if experiment.source.brings_settings:
+            raise UserError("This is a replay, which cannot be paced. Start a visit to pace.")
+        if experiment.visit.weights and not experiment.settled:
+            raise UserError(
+                "The breath has no scale yet. Let the subject take three quiet breaths, then start."
+            )
+        experiment.pace(protocol)
+        self.subject_wanted.emit()
+        if not self.recording:
+            self.noticed.emit(
+                "Nothing is being recorded. To record, start a visit in Connect.", True
+            )
 
     def remember(self, **changes: Any) -> None:
         self.preferences = replace(self.preferences, **changes)

@@ -18,12 +18,14 @@ from breathlab.app.ui.notices import Busy, Notice
 from breathlab.app.ui.rail import Rail
 from breathlab.app.ui.steps.calibrate import CalibrateStep
 from breathlab.app.ui.steps.connect import ConnectStep
+from breathlab.app.ui.steps.feedback import FeedbackStep
 from breathlab.app.ui.steps.pace import PaceStep
 from breathlab.app.ui.steps.step import Step
 from breathlab.app.ui.subject.window import SubjectWindow
 from breathlab.app.ui.theme import apply_theme
 from breathlab.app.ui.topbar import TopBar
 from breathlab.app.ui.traces import LiveTraces
+from breathlab.app.ui.watch import Watch
 from breathlab.app.ui.welcome import Welcome
 from breathlab.app.ui.widgets import column, holder, row
 from breathlab.core.errors import UserError
@@ -32,9 +34,8 @@ from breathlab.drivers.folders import RESOURCES
 from breathlab.drivers.formats import FORMATS, open_recording
 from breathlab.drivers.replay import Replay
 
-STEPS: tuple[type[Step], ...] = (ConnectStep, CalibrateStep, PaceStep)
+STEPS: tuple[type[Step], ...] = (ConnectStep, CalibrateStep, PaceStep, FeedbackStep)
 CONTROLS_WIDTH = 320
-REFRESH_FRAMES = 16
 
 
 class OperatorWindow(QMainWindow):
@@ -48,6 +49,7 @@ class OperatorWindow(QMainWindow):
         self.top, self.rail = TopBar(desk), Rail(desk, [step.title for step in STEPS])
         self.notice, self.busy = Notice(desk), Busy(desk)
         self.welcome, self.traces = Welcome(desk, self.choose_file), LiveTraces()
+        self.watch = Watch(desk, self.notice)
         self._steps: dict[str, Step] = {}
         self._lay_out()
         add_menus(self)
@@ -72,11 +74,15 @@ class OperatorWindow(QMainWindow):
         if kind.title not in self._steps:
             step = self._steps[kind.title] = kind(self.desk)
             if step.board:
-                self._middle.addWidget(step.board, 3)
+                self._middle.addWidget(step.board, step.board_share)
         return self._steps[kind.title]
 
+    @property
+    def _parts(self) -> tuple[TopBar, Rail, Step, Busy, Watch]:
+        return self.top, self.rail, self.step, self.busy, self.watch
+
     def refresh(self) -> None:
-        for part in (self.top, self.rail, self.step, self.busy):
+        for part in self._parts:
             part.refresh()
 
     def retheme(self) -> None:
@@ -150,6 +156,6 @@ class OperatorWindow(QMainWindow):
                 self.traces.draw_next(desk.experiment)
         with desk.guard():
             desk.poll()
-            turn, offbeat = divmod(number % REFRESH_FRAMES, 4)
+            turn, offbeat = divmod(number, 4)
             if offbeat == 2:
-                (self.top, self.rail, self.step, self.busy)[turn].refresh()
+                self._parts[turn % len(self._parts)].refresh()

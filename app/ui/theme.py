@@ -31,7 +31,8 @@ def apply_theme(window: QWidget, choice: str) -> None:
         palette.setColor(QPalette.ColorGroup.Disabled, role, QColor(Ink.MUTED.on(dark=dark)))
     QApplication.setPalette(palette)
     sheet = Template((RESOURCES / "style.qss").read_text(encoding="utf-8"))
-    window.setStyleSheet(sheet.substitute({ink.name: ink.on(dark=dark) for ink in Ink}))
+    inks = {ink.name: ink.on(dark=dark) for ink in Ink}
+    window.setStyleSheet(sheet.substitute(inks, RESOURCES=RESOURCES.as_posix()))
 
 
 def is_dark() -> bool:

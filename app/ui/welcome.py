@@ -46,7 +46,6 @@ class Welcome(QFrame):
         )
 
     def _guide(self, experiment: Experiment) -> None:
-        experiment.adaptation.keep_adapting = True
         experiment.pace(load_protocol("sine-6"))
         self._desk.step_wanted.emit("Pace")
         self._desk.subject_wanted.emit()

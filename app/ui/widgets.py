@@ -7,6 +7,7 @@ from typing import Any
 from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import (
     QBoxLayout,
+    QCheckBox,
     QComboBox,
     QDoubleSpinBox,
     QFormLayout,
@@ -91,6 +92,13 @@ def button(text: str, act: Callable[[], object], tip: str = "", look: str = "") 
     explain(made, tip)
     restyle(made, look)
     return made
+
+
+def tick(text: str, checked: bool = False, tip: str = "") -> QCheckBox:
+    box = QCheckBox(text)
+    box.setChecked(checked)
+    explain(box, tip)
+    return box
 
 
 def spin(

@@ -10,6 +10,8 @@ from scipy import signal
 from breathlab.core.errors import UserError
 from breathlab.core.signals.channels import BREATHING_ROLES, GRID_HZ, Array, Channel, Role, index_of
 
+QUIET_BREATH_L = 0.5
+"""Without a calibration, the subject's own quiet breath stands for this much."""
 FLOW_OFFSET_S = 60.0
 """Zero flow is the mean flow over about this long, since what goes in comes out."""
 FLOW_LEAK_S = 10.0
@@ -25,6 +27,11 @@ class VolumeUnit(StrEnum):
     RAW = "raw units"
     QUIET_BREATHS = "quiet breaths"
     LITRES = "l"
+
+    @property
+    def nominal_l(self) -> float:
+        """The litres that protocols and RSA models take one of this unit for."""
+        return 1.0 if self is VolumeUnit.LITRES else QUIET_BREATH_L
 
 
 class Terms(StrEnum):

@@ -8,11 +8,15 @@ import numpy as np
 from breathlab.core.breath.amplifier import VolumeUnit, Weights
 from breathlab.core.breath.detection import BreathDetector
 from breathlab.core.errors import UserError
-from breathlab.core.history import Excerpt
+from breathlab.core.excerpt import Excerpt
+from breathlab.core.pacing.plan import Cue
+from breathlab.core.pacing.timeline import Timeline
 from breathlab.core.signals.channels import GRID_HZ, Array
 
 BREATHS_TO_SETTLE = 3
 RECENT_S = 20.0
+DRIFT_L = 0.1
+DRIFT_LOOK_S = 30.0
 
 
 def seen_through(excerpt: Excerpt, weights: Weights) -> Excerpt:
@@ -33,6 +37,23 @@ def relaxed_level(excerpt: Excerpt, weights: Weights) -> float:
     if not np.isfinite(levels).any():
         raise UserError("There is no breathing signal to zero. Check the belts and try again.")
     return float(np.nanmedian(levels))
+
+
+def drift(excerpt: Excerpt, timeline: Timeline, least: float) -> float | None:
+    """How far relaxed exhalation has left zero, if by more than `least` and the subject rests.
+
+    Only free breaths count: a paced subject steers to the zero that they are shown.
+    """
+    if timeline.at(excerpt.end_s).cue is not Cue.FREE:
+        return None
+    free = [
+        breath.end_s
+        for breath in excerpt.breaths[-BREATHS_TO_SETTLE:]
+        if np.isnan(timeline.target(np.array([breath.peak_s, breath.end_s]))).all()
+    ]
+    levels = _at(excerpt, excerpt.volume, free) if free else np.empty(0)
+    agreed = len(levels) == BREATHS_TO_SETTLE and (levels.min() > least or levels.max() < -least)
+    return float(np.median(levels)) if agreed else None
 
 
 def quiet_breath_scale(excerpt: Excerpt, weights: Weights) -> tuple[Weights, float] | None:

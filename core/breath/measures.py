@@ -8,7 +8,7 @@ from scipy.ndimage import uniform_filter1d
 
 from breathlab.core.breath.amplifier import VolumeUnit, Weights
 from breathlab.core.breath.detection import Breath
-from breathlab.core.history import Excerpt
+from breathlab.core.excerpt import Excerpt
 from breathlab.core.signals.channels import GRID_HZ, Array, Role, grid_index
 
 PAUSE_FLOW_SHARE = 0.1

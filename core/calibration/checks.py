@@ -8,7 +8,7 @@ import numpy as np
 from breathlab.core.breath.amplifier import VolumeUnit, Weights
 from breathlab.core.calibration.agreement import correlation
 from breathlab.core.calibration.continuous import align, as_followed, without_drift
-from breathlab.core.history import Excerpt
+from breathlab.core.excerpt import Excerpt
 from breathlab.core.pacing.plan import Style
 from breathlab.core.pacing.timeline import Timeline
 from breathlab.core.signals.channels import GRID_HZ, Array, Channel, Role

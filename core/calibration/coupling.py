@@ -3,7 +3,7 @@
 import numpy as np
 
 from breathlab.core.errors import UserError
-from breathlab.core.history import Excerpt
+from breathlab.core.excerpt import Excerpt
 from breathlab.core.pacing.plan import Cue
 from breathlab.core.pacing.timeline import Timeline
 from breathlab.core.signals.channels import GRID_HZ, Array, Role

@@ -14,7 +14,7 @@ from breathlab.core.calibration.continuous import Alignment, align, integral, sh
 from breathlab.core.calibration.readings import Reading, volumes_from
 from breathlab.core.calibration.record import Method, Reference
 from breathlab.core.errors import UserError
-from breathlab.core.history import Excerpt
+from breathlab.core.excerpt import Excerpt
 from breathlab.core.pacing.plan import Style
 from breathlab.core.signals.channels import GRID_HZ, Array, Mask, Role
 from breathlab.core.visit import Visit

@@ -1,14 +1,14 @@
 """A protocol to and from the nested tables of its TOML file."""
 
 from collections.abc import Mapping
-from dataclasses import fields, replace
+from dataclasses import asdict, fields, replace
 from difflib import get_close_matches
 from typing import Any, TypeVar
 
 from breathlab.core.errors import UserError
 from breathlab.core.pacing.plan import Stimulus, Words
 from breathlab.core.pacing.protocol import Protocol, Segment
-from breathlab.core.pacing.shapes import SHAPES
+from breathlab.core.pacing.shapes import SHAPES, shape_name
 from breathlab.core.pacing.shapes.shape import Parameter, parameters
 
 FORMAT = 1
@@ -86,9 +86,7 @@ def _filled(
 ) -> Record:
     record: Any = blank
     ranges = ranges or parameters(record)
-    plain = [
-        f.name for f in fields(record) if isinstance(getattr(record, f.name), str | float | int)
-    ]
+    plain = _plain_keys(record)
     for key, value in given.items():
         if key not in plain:
             allowed = [*other_keys, *plain]
@@ -115,3 +113,32 @@ def _checked(key: str, value: Any, default: Any, parameter: Parameter | None, wh
             return type(default)(value)
         allowed = parameter.allowed.replace("a number", "a whole number" if whole else "a number")
     raise UserError(f"{where}: {key} is {value!r}, but must be {allowed}.")
+
+
+def protocol_table(protocol: Protocol) -> dict[str, Any]:
+    """What `parse_protocol` reads. A shape is spelt out; other defaults are left unsaid."""
+    table = {"format": FORMAT, **_changed(protocol, Protocol(protocol.name, ()))}
+    if words := _changed(protocol.words, Words()):
+        table["words"] = words
+    table["segment"] = []
+    for segment in protocol.segments:
+        one = {"shape": shape_name(segment.shape), **asdict(segment.shape)}
+        one |= _changed(segment, Segment(segment.shape))
+        if segment.stimuli:
+            one["stimulus"] = [
+                asdict(s) if s.pitch_hz else {"at_s": s.at_s, "label": s.label}
+                for s in segment.stimuli
+            ]
+        table["segment"].append(one)
+    return table
+
+
+def _changed(record: Any, blank: Any) -> dict[str, Any]:
+    values = {key: getattr(record, key) for key in _plain_keys(record)}
+    return {key: value for key, value in values.items() if value != getattr(blank, key)}
+
+
+def _plain_keys(record: Any) -> list[str]:
+    return [
+        f.name for f in fields(record) if isinstance(getattr(record, f.name), str | float | int)
+    ]

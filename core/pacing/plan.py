@@ -73,6 +73,11 @@ class Block:
     def paced(self) -> bool:
         return any(move.cue in (Cue.IN, Cue.OUT) for move in self.moves)
 
+    @property
+    def scored(self) -> bool:
+        """With the airway shut, the target gives only the beat, and the volume cannot follow."""
+        return self.paced and self.style is not Style.ISOVOLUME
+
 
 @dataclass(frozen=True)
 class Words:
@@ -107,6 +112,10 @@ class Plan:
     def starts_s(self) -> list[float]:
         """When each block starts if nobody steps in, and lastly when the plan ends."""
         return list(accumulate((block.duration_s for block in self.blocks), initial=0.0))
+
+    @cached_property
+    def has_tones(self) -> bool:
+        return any(stimulus.pitch_hz for block in self.blocks for stimulus in block.stimuli)
 
     @cached_property
     def deepest(self) -> float:

@@ -9,8 +9,6 @@ from breathlab.core.pacing.plan import Block, Cue, Move, Plan, Stimulus, Style, 
 from breathlab.core.pacing.shapes import shape_name
 from breathlab.core.pacing.shapes.shape import Shape, choice, number
 
-QUIET_BREATH_L = 0.5
-"""Without a calibration, this depth in a protocol stands for the subject's own quiet breath."""
 MAX_HOURS = 12
 
 
@@ -66,10 +64,9 @@ class Protocol:
     def duration_s(self) -> float:
         return sum(segment.duration_s for segment in self.segments)
 
-    def plan(self, *, in_litres: bool = True) -> Plan:
+    def plan(self, per_litre: float = 1.0) -> Plan:
         if self.duration_s > MAX_HOURS * 3600:
             raise UserError(f"{self.name} lasts more than {MAX_HOURS} hours. Use fewer repeats.")
-        per_litre = 1.0 if in_litres else 1 / QUIET_BREATH_L
         # Of Python's generator, only random() is promised to stay the same across versions.
         draw = random.Random(self.seed).random
         blocks: list[Block] = []

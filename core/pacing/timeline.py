@@ -9,7 +9,7 @@ from itertools import groupby
 
 import numpy as np
 
-from breathlab.core.pacing.plan import Block, Cue, Plan
+from breathlab.core.pacing.plan import Block, Cue, Plan, Stimulus
 from breathlab.core.signals.channels import Array
 
 
@@ -117,6 +117,27 @@ class Timeline:
     def end_s(self) -> float:
         """When the target ends, for good or for a pause."""
         return self.strokes[-1].start_s
+
+    def stimuli(self, from_s: float, until_s: float) -> Iterator[tuple[float, Stimulus]]:
+        """Those with from_s <= time < until_s. Each keeps its place in its move."""
+        for index in range(self.index(from_s), min(self.index(until_s) + 1, len(self.strokes) - 1)):
+            stroke = self.strokes[index]
+            if stroke.connecting or not (stroke.place and stroke.block and stroke.block.stimuli):
+                continue
+            before_s = sum(move.duration_s for move in stroke.block.moves[: stroke.place.move])
+            for stimulus in stroke.block.stimuli:
+                at_s = stroke.origin_s + (stimulus.at_s - before_s) / stroke.speed
+                if max(from_s, stroke.start_s) <= at_s < min(until_s, self._starts[index + 1]):
+                    yield at_s, stimulus
+
+    def rate_series(self, until_s: float) -> list[Take]:
+        """The takes so far of the latest run whose plan compares several steady rates."""
+        runs = (list(run) for _, run in groupby(self.takes[::-1], lambda take: id(take.plan)))
+        for run in runs:
+            rates = {b.rate_per_min for b in run[0].plan.blocks if b.shape in ("sine", "triangle")}
+            if len(rates) > 2:
+                return [take for take in run[::-1] if take.start_s < until_s]
+        return []
 
     @cached_property
     def takes(self) -> tuple[Take, ...]:

@@ -12,7 +12,7 @@ import msgspec
 import numpy as np
 
 from breathlab.core.errors import UserError
-from breathlab.core.events import Event, Marker, Modelled, Weighted, Zeroed
+from breathlab.core.events import Event, FeedbackSet, Marker, Modelled, Weighted, Zeroed
 from breathlab.core.pacing.pacer import PacingChanged, PacingStarted
 from breathlab.core.signals.channels import Array, Channel, Chunk
 from breathlab.core.signals.gaps import Gap
@@ -31,6 +31,7 @@ EVENT_KINDS: dict[str, type[Event]] = {
     "model": Modelled,
     "pacing_started": PacingStarted,
     "pacing_changed": PacingChanged,
+    "feedback": FeedbackSet,
 }
 _KIND_OF = {kind: name for name, kind in EVENT_KINDS.items()}
 

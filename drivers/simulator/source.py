@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from breathlab.core.breath.amplifier import SummingAmplifier, VolumeUnit
-from breathlab.core.pacing.protocol import QUIET_BREATH_L
 from breathlab.core.signals.channels import Array, Channel, Chunk, Role
 from breathlab.core.signals.roles import Wiring, wire
 from breathlab.drivers.simulator.ecg import Electrodes
@@ -87,7 +86,7 @@ class Simulator(Source):
         """A subject steers their trace, not their volume, so they learn how the two relate."""
         weights = display.weights
         in_litres = weights is not None and weights.unit is VolumeUnit.LITRES
-        nominal = 1.0 if in_litres else 1 / QUIET_BREATH_L
+        nominal = 1 / (weights.unit if weights else VolumeUnit.RAW).nominal_l
         rest, per_litre = 0.0, 1.0 if in_litres else 1 / self.person.quiet_breath_l
         if weights and weights.unit is not VolumeUnit.RAW and not weights.follows_flow:
             trial_l, share = np.array([0.0, 1.0]), self.person.chest_share

@@ -86,8 +86,7 @@ class BeltChecks(QFrame):
         self._changed()
 
     def _hold(self) -> None:
-        self._desk.running().pace(load_protocol("coupling"))
-        self._desk.subject_wanted.emit()
+        self._desk.pace(load_protocol("coupling"))
 
     def _measure(self) -> None:
         material = self._desk.at_hand()

@@ -213,9 +213,8 @@ class CalibrateStep(Step):
         self._guide()
 
     def _guide(self) -> None:
-        self.desk.running().pace(load_protocol(calibrating.guide_for(self.procedure.reference)))
+        self.desk.pace(load_protocol(calibrating.guide_for(self.procedure.reference)))
         self.procedure, self._started = replace(self.procedure, end_s=math.inf), True
-        self.desk.subject_wanted.emit()
         self.reading.setFocus()
 
     def _take_reading(self) -> None:

@@ -1,25 +1,169 @@
 """The Pace step."""
 
+from pathlib import Path
+
+from PySide6.QtCore import QSignalBlocker
+from PySide6.QtWidgets import QFrame, QTabWidget
+
+from breathlab.app.charts.pacing import score_sheet
+from breathlab.app.experiment import Experiment
+from breathlab.app.scorecard import Scorecard
+from breathlab.app.ui.board import SheetView
 from breathlab.app.ui.desk import Desk
+from breathlab.app.ui.dialogs import ask_to_open
+from breathlab.app.ui.editor import ProtocolEditor
+from breathlab.app.ui.steps.output import DisplayControls, SoundControls
 from breathlab.app.ui.steps.step import Step
-from breathlab.app.ui.widgets import Choice, card, row
+from breathlab.app.ui.widgets import Choice, Label, card, explain, row, spin
+from breathlab.app.wording import clock
+from breathlab.core.errors import UserError
+from breathlab.core.pacing.cautions import cautions
 from breathlab.core.pacing.pacer import Action
+from breathlab.core.pacing.protocol import Protocol, Segment
+from breathlab.core.pacing.shapes.rhythms import Sine
+from breathlab.drivers.folders import user_folder
 from breathlab.drivers.protocols import load_protocol, protocol_files
+
+BLANK = Protocol("new", (Segment(Sine()),))
 
 
 class PaceStep(Step):
     title = "Pace"
-    purpose = "Pick a protocol and press Start. The visit then runs by itself."
+    purpose = "Pick a protocol and press Start."
 
     def __init__(self, desk: Desk) -> None:
         super().__init__(desk)
-        self.protocol = Choice(
-            [(name, name) for name in protocol_files()], desk.preferences.protocol
-        )
+        self.protocol, self.about = Choice().on_change(self._describe), Label(look="muted")
+        self.edit = self.button("Edit…", self._edit, "Change this protocol, or a copy of it")
+        new = self.button("New…", lambda: self._open_editor(BLANK))
+        other = self.button("File…", self._ask_for_file, "Use a protocol file from elsewhere")
         self.start = self.button("Start", self._start, look="primary")
-        self.end = self.button("End", lambda: desk.running().steer(Action.STOP))
-        self.lay_out(card("Protocol", self.protocol, row(self.start, self.end)))
+        self.scores, self.display, self.sound = (
+            SheetView(),
+            DisplayControls(desk),
+            SoundControls(desk),
+        )
+        self.tabs = QTabWidget()
+        for title, page in (
+            ("Trials", self.scores),
+            ("Display", self.display),
+            ("Sound", self.sound),
+        ):
+            self.tabs.addTab(page, title)
+        self.tabs.setMinimumHeight(190)
+        self._scorecard: Scorecard | None = None
+        choosing = card("", self.protocol, self.about, row(self.edit, new, other), self.start)
+        self.lay_out(choosing, self._running_card(), growing=self.tabs)
+        self.select(desk.preferences.protocol)
+
+    def _running_card(self) -> QFrame:
+        self.status = Label(look="heading")
+        self.pause = self.button(
+            "Pause", self._pause, "Resuming takes the breath or trial up again"
+        )
+        self.skip = self.button(
+            "Skip", lambda: self._steer(Action.SKIP), "Go on to the next segment"
+        )
+        self.repeat = self.button(
+            "Repeat", lambda: self._steer(Action.REPEAT), "Do this or the last trial again"
+        )
+        self.end = self.button(
+            "End", lambda: self._steer(Action.STOP), "The recording goes on (Esc)"
+        )
+        self.rate, self.deep = spin(6, 2, 40, "/min"), spin(100, 30, 200, "%", 0)
+        self.rate.setSingleStep(0.5)
+        self.deep.setSingleStep(10)
+        explain(self.rate, "For the rest of this segment, if it is a steady rhythm")
+        explain(self.deep, "Of the protocol's depths, from the next breath on")
+        self.rate.valueChanged.connect(self.desk.guarded(self._change_rate))
+        self.deep.valueChanged.connect(self.desk.guarded(self._change_depth))
+        buttons = row(self.pause, self.skip, self.repeat, self.end, spacing=4)
+        sizes = row(Label("Rate", wrap=False), self.rate, Label("Depth", wrap=False), self.deep)
+        return card("", self.status, buttons, sizes)
+
+    def select(self, name_or_file: str) -> None:
+        names = {name: name for name in protocol_files()}
+        if name_or_file not in names and Path(name_or_file).is_file():
+            names[name_or_file] = Path(name_or_file).name
+        self.protocol.offer([(text, value) for value, text in names.items()], name_or_file)
+        self._describe()
+
+    def refresh(self) -> None:
+        experiment = self.desk.experiment
+        running = experiment is not None and experiment.visit.timeline.running(experiment.time_s)
+        self.start.setEnabled(not running)
+        for control in (self.pause, self.skip, self.repeat, self.end, self.rate, self.deep):
+            control.setEnabled(running)
+        self.status.say("No protocol is running")
+        if experiment:
+            self._show_run(experiment)
+            if self._scorecard is None or self._scorecard.material is not experiment:
+                self._scorecard = Scorecard(experiment)
+            self.scores.draw(score_sheet(self._scorecard.scores(), experiment.visit.unit))
+
+    def _show_run(self, experiment: Experiment) -> None:
+        timeline, now_s = experiment.visit.timeline, experiment.time_s
+        stroke = timeline.at(now_s)
+        self.pause.setText("Resume" if timeline.paused else "Pause")
+        if not (stroke.place and stroke.block):
+            return
+        left = "paused" if timeline.paused else f"{clock(timeline.end_s - now_s)} left"
+        paced = [block.paced for block in stroke.place.plan.blocks]
+        done = sum(paced[: stroke.place.block + 1])
+        count = f" ({done} of {sum(paced)})" if done else ""
+        self.status.say(f"{stroke.block.label}{count}, {left}")
+        self.rate.setEnabled(stroke.block.rate_per_min is not None and not stroke.connecting)
+        rate_per_min = (stroke.block.rate_per_min or 0) * stroke.speed or self.rate.value()
+        for box, value in (
+            (self.rate, rate_per_min),
+            (self.deep, 100 * experiment.visit.pacer.depth),
+        ):
+            if abs(box.value() - value) > 0.06:
+                with QSignalBlocker(box):
+                    box.setValue(value)
+
+    def _describe(self) -> None:
+        try:
+            protocol = load_protocol(self.protocol.value)
+            warnings = cautions(protocol.plan())
+        except UserError as error:
+            self.about.say(str(error), "bad")
+            return
+        lines = f"{clock(protocol.duration_s)} min. {protocol.description}", *warnings
+        self.about.say("\n".join(lines), "bad" if warnings else "muted")
 
     def _start(self) -> None:
-        self.desk.running().pace(load_protocol(self.protocol.value))
-        self.desk.subject_wanted.emit()
+        self.desk.pace(load_protocol(self.protocol.value))
+        self.desk.remember(protocol=self.protocol.value)
+
+    def _steer(self, action: Action, factor: float = 1.0) -> None:
+        self.desk.running().steer(action, factor)
+
+    def _pause(self) -> None:
+        self._steer(Action.RESUME if self.desk.running().visit.timeline.paused else Action.PAUSE)
+
+    def _change_rate(self) -> None:
+        experiment = self.desk.running()
+        block = experiment.visit.timeline.at(experiment.time_s).block
+        if block and block.rate_per_min:
+            self._steer(Action.RATE, self.rate.value() / block.rate_per_min)
+            self._warn(experiment)
+
+    def _change_depth(self) -> None:
+        self._steer(Action.DEPTH, self.deep.value() / 100)
+        self._warn(self.desk.running())
+
+    def _warn(self, experiment: Experiment) -> None:
+        for caution in experiment.cautions()[:1]:
+            self.desk.noticed.emit(caution, True)
+
+    def _edit(self) -> None:
+        self._open_editor(load_protocol(self.protocol.value))
+
+    def _open_editor(self, protocol: Protocol) -> None:
+        self.editor = ProtocolEditor(self, protocol, self.select)
+        self.editor.show()
+
+    def _ask_for_file(self) -> None:
+        folder = user_folder("protocols")
+        ask_to_open(self, "Open a protocol", folder, "*.toml", lambda path: self.select(str(path)))

@@ -17,15 +17,19 @@ class Step(QFrame):
     purpose: str
     shown_lanes: tuple[lanes.Lane, ...] = ALL_LANES
     board: QWidget | None = None
+    board_share = 3
+    """Of the height, where the lanes have 1."""
 
     def __init__(self, desk: Desk) -> None:
         super().__init__()
         self.desk = desk
         self.setObjectName("panel")
 
-    def lay_out(self, *parts: widgets.Part) -> None:
+    def lay_out(self, *parts: widgets.Part, growing: QWidget | None = None) -> None:
         heading = widgets.Label(self.title, "title"), widgets.Label(self.purpose, "muted")
-        self.setLayout(widgets.column(*heading, *parts, None))
+        layout = widgets.column(*heading, *parts, growing)
+        layout.setStretch(layout.count() - 1, 1)
+        self.setLayout(layout)
 
     def button(
         self, text: str, act: Callable[[], object], tip: str = "", look: str = ""

@@ -9,10 +9,16 @@ from PySide6.QtWidgets import QWidget
 from breathlab.app.charts.chart import Ink
 from breathlab.app.scene import Scene
 from breathlab.app.ui.subject.band import draw_band
+from breathlab.app.ui.subject.circle import draw_circle
+from breathlab.app.ui.subject.column import draw_column
+from breathlab.app.ui.subject.gauge import draw_gauge
 from breathlab.app.ui.theme import colour
+from breathlab.app.wording import figure
 
 DISPLAYS: dict[str, Callable[[QPainter, QRectF, Scene], None]] = {
     "band": draw_band,
+    "column": draw_column,
+    "circle": draw_circle,
 }
 
 
@@ -38,7 +44,21 @@ class SceneView(QWidget):
                 bar.setWidth(bar.width() * scene.progress)
                 painter.fillRect(bar, colour(Ink.MUTED))
             area = QRectF(0, 0.25 * height, width, 0.68 * height)
+            if feedback := scene.feedback:
+                area.setWidth(0.82 * width)
+                painter.setClipRect(0, 0, round(area.width()), height)
             DISPLAYS.get(self.display, draw_band)(painter, area, scene)
+            if feedback:
+                painter.setClipping(False)
+                value = figure(scene.feedback_value) + (
+                    " ✓" * feedback.reached(scene.feedback_value)
+                )
+                self._write(painter, value, QRectF(0.82, 0.24, 0.18, 0.09), 0.065, Ink.TEXT)
+                self._write(
+                    painter, feedback.label, QRectF(0.82, 0.88, 0.18, 0.07), 0.035, Ink.MUTED
+                )
+                bar = QRectF(0.895 * width, 0.37 * height, 0.03 * width, 0.47 * height)
+                draw_gauge(painter, bar, feedback, scene.feedback_value)
 
     def _write(self, painter: QPainter, text: str, share: QRectF, size: float, ink: Ink) -> None:
         """As large as `size`, or as much smaller as it takes to fit."""
@@ -51,8 +71,9 @@ class SceneView(QWidget):
         while True:
             font.setPixelSize(round(pixels))
             painter.setFont(font)
-            if pixels < 7 or painter.boundingRect(box, flags, text).height() <= box.height():
+            if painter.boundingRect(box, flags, text).height() <= box.height():
                 break
-            pixels *= 0.85
+            if (pixels := 0.85 * pixels) < 6:
+                return
         painter.setPen(colour(ink))
         painter.drawText(box, flags, text)

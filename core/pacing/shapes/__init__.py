@@ -1,16 +1,23 @@
 """The target shapes, by the names that protocols use."""
 
+from breathlab.core.pacing.shapes.prbs import Prbs
 from breathlab.core.pacing.shapes.rests import Free, Instruction
-from breathlab.core.pacing.shapes.rhythms import FourPhase, Sine
+from breathlab.core.pacing.shapes.rhythms import FourPhase, Sine, Square, Triangle
 from breathlab.core.pacing.shapes.shape import Shape
-from breathlab.core.pacing.shapes.trials import Step
+from breathlab.core.pacing.shapes.sweep import Sweep
+from breathlab.core.pacing.shapes.trials import Impulse, Step
 
 SHAPES: dict[str, type[Shape]] = {
     "free": Free,
     "instruction": Instruction,
     "sine": Sine,
+    "triangle": Triangle,
+    "square": Square,
     "four-phase": FourPhase,
     "step": Step,
+    "impulse": Impulse,
+    "sweep": Sweep,
+    "prbs": Prbs,
 }
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from breathlab.core.pacing.plan import Cue, Move
-from breathlab.core.pacing.shapes.shape import Shape, depth, duration, number, rate
+from breathlab.core.pacing.shapes.shape import Shape, depth, duration, edge, number, rate
+from breathlab.core.pacing.shapes.trials import step_to
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,21 @@ class Sine(Rhythm):
             Move(Cue.IN, period_s * self.inhale_share, self.depth_l, self.straight),
             Move(Cue.OUT, period_s * (1 - self.inhale_share), 0.0, self.straight),
         )
+
+
+@dataclass(frozen=True)
+class Triangle(Sine):
+    straight: ClassVar[bool] = True
+
+
+@dataclass(frozen=True)
+class Square(Rhythm):
+    rate_per_min: float = rate(4.0)
+    edge_s: float = edge()
+
+    def breath(self) -> tuple[Move, ...]:
+        half_s = 30 / self.rate_per_min
+        return *step_to(self.depth_l, self.edge_s, half_s), *step_to(0.0, self.edge_s, half_s)
 
 
 @dataclass(frozen=True)

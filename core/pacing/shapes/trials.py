@@ -36,3 +36,23 @@ class Step(Shape):
             *inhaled,
             Move(Cue.OUT, self.edge_s),
         )
+
+
+@dataclass(frozen=True)
+class Impulse(Shape):
+    """One quick breath in and out, between two stretches of keeping still."""
+
+    depth_l: float = depth(0.7)
+    prepare_s: float = number(5.0, "Preparation", 2, 20, "s")
+    still_s: float = number(3.0, "Still before", 1, 30, "s")
+    hold_s: float = number(12.0, "Still after", 2, 60, "s")
+    edge_s: float = edge()
+
+    def moves(self) -> tuple[Move, ...]:
+        return (
+            Move(Cue.READY, self.prepare_s),
+            Move(Cue.HOLD, self.still_s),
+            Move(Cue.IN, self.edge_s, self.depth_l),
+            Move(Cue.OUT, self.edge_s),
+            Move(Cue.HOLD, self.hold_s),
+        )

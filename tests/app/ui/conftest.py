@@ -25,6 +25,7 @@ class Operator:
 
     def settle(self):
         """Lets the work in the background end, and every panel look again."""
+        self.qtbot.wait(1)
         self.window.refresh()
         self.wait_until(lambda: not self.desk.tasks)
         self.window.refresh()

@@ -4,7 +4,7 @@ import pytest
 from breathlab.core.breath.amplifier import VolumeUnit, Weights
 from breathlab.core.breath.detection import Breath
 from breathlab.core.breath.measures import measure
-from breathlab.core.history import Excerpt
+from breathlab.core.excerpt import Excerpt
 from breathlab.core.signals.channels import Role
 
 WEIGHTS = Weights((Role.CHEST, Role.ABDOMEN), (2.0, -1.0), VolumeUnit.LITRES)

@@ -7,7 +7,7 @@ from breathlab.core.calibration.continuous import fit_continuous
 from breathlab.core.calibration.readings import parse_reading
 from breathlab.core.calibration.weighting import weigh_breaths
 from breathlab.core.errors import UserError
-from breathlab.core.history import Excerpt
+from breathlab.core.excerpt import Excerpt
 from breathlab.core.pacing.timeline import Timeline
 from breathlab.core.signals.channels import Channel, Role
 from breathlab.core.stats.regression import regress

@@ -1,0 +1,64 @@
+"""Keeps an eye on the running experiment, whichever step is shown."""
+
+from breathlab.app.experiment import Experiment
+from breathlab.app.sounding import Sounding
+from breathlab.app.ui.desk import Desk
+from breathlab.app.ui.notices import Notice
+from breathlab.core.breath.amplifier import VolumeUnit
+from breathlab.core.errors import UserError
+from breathlab.drivers.audio import Speaker
+
+OFFER_EVERY_S = 120.0
+
+
+class Watch:
+    def __init__(self, desk: Desk, notice: Notice) -> None:
+        self._desk, self._notice = desk, notice
+        self.sounding: Sounding | None = None
+        self._tried_device: str | None = None
+        self._offered_s = -OFFER_EVERY_S
+        desk.changed.connect(self._begin)
+
+    def refresh(self) -> None:
+        if experiment := self._desk.experiment:
+            self._keep_sound(experiment)
+            self._offer_zero(experiment)
+
+    def _begin(self) -> None:
+        self._offered_s = -OFFER_EVERY_S
+        self._silence()
+
+    def _silence(self) -> None:
+        if self.sounding:
+            self.sounding.close()
+        self.sounding = self._tried_device = None
+
+    def _keep_sound(self, experiment: Experiment) -> None:
+        """The device is opened when a sound is first wanted. A failure is told once."""
+        mix, device = self._desk.preferences.mix, self._desk.preferences.sound_device
+        if self.sounding:
+            self.sounding.mix = mix
+            if not self.sounding.speaker.playing:
+                self._silence()
+                self._notice.post("The sound has stopped. Check the speaker.", True)
+        if device != self._tried_device and (mix.guide or mix.cues or experiment.needs_sound):
+            self._silence()
+            self._tried_device = device
+            try:
+                self.sounding = Sounding(experiment, mix, Speaker(device))
+            except UserError as error:
+                self._desk.complain(error)
+
+    def _offer_zero(self, experiment: Experiment) -> None:
+        if experiment.time_s < self._offered_s + OFFER_EVERY_S or self._notice.isVisible():
+            return
+        if drift := experiment.drift():
+            self._offered_s, zero = experiment.time_s, experiment.visit.zero + drift
+            weights = experiment.visit.weights
+            unit = "l" if experiment.visit.unit is VolumeUnit.LITRES else "quiet breaths"
+
+            def accept() -> None:
+                experiment.zero(zero if experiment.visit.weights == weights else None)
+
+            text = f"The baseline has drifted: relaxed exhalation now lies at {drift:+.2f} {unit}."
+            self._notice.post(text, offer="Zero again", act=accept)

@@ -1,0 +1,29 @@
+"""A pseudo-random binary sequence, whose spectrum is flat."""
+
+from dataclasses import dataclass
+from itertools import groupby
+
+from scipy.signal import max_len_seq
+
+from breathlab.core.pacing.plan import Cue, Move
+from breathlab.core.pacing.shapes.shape import Shape, depth, edge, number
+from breathlab.core.pacing.shapes.trials import step_to
+
+
+@dataclass(frozen=True)
+class Prbs(Shape):
+    """One maximum-length sequence of 2**order - 1 bits. The longest hold is `order` bits."""
+
+    depth_l: float = depth(0.7)
+    bit_s: float = number(2.0, "Bit", 1, 10, "s")
+    order: int = number(6, "Order", 3, 9)
+    edge_s: float = edge()
+
+    def moves(self) -> tuple[Move, ...]:
+        bits = max_len_seq(self.order)[0].tolist()
+        moves = [
+            move
+            for bit, run in groupby(bits)
+            for move in step_to(bit * self.depth_l, self.edge_s, len(list(run)) * self.bit_s)
+        ]
+        return (*moves, Move(Cue.OUT, self.edge_s)) if bits[-1] else tuple(moves)

@@ -1,0 +1,28 @@
+"""Breathing that grows steadily faster or slower."""
+
+import math
+from dataclasses import dataclass
+
+from breathlab.core.pacing.plan import Cue, Move
+from breathlab.core.pacing.shapes.shape import Shape, depth, duration, rate
+
+
+@dataclass(frozen=True)
+class Sweep(Shape):
+    """The rate changes by the same factor in equal times, so each octave gets as long."""
+
+    duration_s: float = duration(240.0)
+    depth_l: float = depth(0.7)
+    from_per_min: float = rate(4.0, "From")
+    to_per_min: float = rate(15.0, "To")
+
+    def moves(self) -> tuple[Move, ...]:
+        first, last = self.from_per_min, self.to_per_min
+        mean_per_min = first if first == last else (last - first) / math.log(last / first)
+        halves = 2 * max(round(self.duration_s * mean_per_min / 60), 1)
+        # A rate that is exponential in time is linear in the number of breaths.
+        durations_s = (30 / (first + (last - first) * (n + 0.5) / halves) for n in range(halves))
+        return tuple(
+            Move(Cue.OUT, half_s) if n % 2 else Move(Cue.IN, half_s, self.depth_l)
+            for n, half_s in enumerate(durations_s)
+        )

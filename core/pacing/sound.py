@@ -1,0 +1,121 @@
+"""The sound of a visit, sample by sample: guide tone, cues, stimulus tones and feedback."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import signal
+
+from breathlab.core.pacing.plan import Cue, Stimulus
+from breathlab.core.pacing.timeline import Timeline
+from breathlab.core.signals.channels import Array
+
+GUIDE_HZ = 220.0
+"""At relaxed exhalation. The deepest breath of a plan is an octave higher."""
+REWARD_HZ = 660.0
+CUE_HZ = {Cue.IN: 880.0, Cue.HOLD: 740.0, Cue.OUT: 587.0, Cue.READY: 494.0}
+CUE_S = 0.12
+RAMP_S = 0.005
+GLIDE_S = 0.04
+"""Time constant of every change in a lasting tone's loudness, so that nothing clicks."""
+# The shares of full scale add up to 1, so that all together cannot clip.
+GUIDE_LEVEL, CUE_LEVEL, STIMULUS_LEVEL, REWARD_LEVEL = 0.25, 0.2, 0.4, 0.15
+
+
+@dataclass(frozen=True)
+class Mix:
+    """Stimulus tones always sound, and follow `volume` like the rest."""
+
+    volume: float = 0.5
+    guide: bool = False
+    cues: bool = False
+
+
+@dataclass(frozen=True)
+class Onset:
+    """A stimulus tone begins at this frame of the block."""
+
+    frame: int
+    stimulus: Stimulus
+
+
+class Drone:
+    """A lasting tone with continuous phase."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._rate_hz, self._phase, self._loudness = rate_hz, 0.0, np.zeros(1)
+
+    def render(self, pitch_hz: Array, loudness: Array) -> Array:
+        keep = np.exp(-1 / (GLIDE_S * self._rate_hz))
+        smooth, self._loudness = signal.lfilter([1 - keep], [1, -keep], loudness, zi=self._loudness)
+        phase = self._phase + 2 * np.pi * np.cumsum(pitch_hz) / self._rate_hz
+        self._phase = phase[-1] % (2 * np.pi)
+        return smooth * np.sin(phase)
+
+
+@dataclass
+class Beep:
+    """`played` counts its frames so far, and is negative until it begins."""
+
+    pitch_hz: float
+    duration_s: float
+    loudness: float
+    played: int
+
+    def render(self, frames: int, rate_hz: float) -> Array:
+        times_s = (self.played + np.arange(frames)) / rate_hz
+        self.played += frames
+        ramp = np.clip(np.minimum(times_s, self.duration_s - times_s) / RAMP_S, 0, 1)
+        return (
+            self.loudness
+            * np.sin(np.pi / 2 * ramp) ** 2
+            * np.sin(2 * np.pi * self.pitch_hz * times_s)
+        )
+
+
+class Synthesiser:
+    def __init__(self, rate_hz: float) -> None:
+        self._rate_hz = rate_hz
+        self._guide, self._reward = Drone(rate_hz), Drone(rate_hz)
+        self._beeps: list[Beep] = []
+        self._until_s: float | None = None
+
+    def render(
+        self, start_s: float, frames: int, timeline: Timeline, mix: Mix, *, reward: bool = False
+    ) -> tuple[Array, list[Onset]]:
+        """The block whose first frame is heard at `start_s` on the sample clock.
+
+        Each sound begins exactly once, even if the blocks overlap or leave a gap in time.
+        """
+        times_s = start_s + np.arange(frames) / self._rate_hz
+        end_s = start_s + frames / self._rate_hz
+        from_s = start_s if self._until_s is None else max(self._until_s, start_s - 1)
+        self._until_s = max(from_s, end_s)
+
+        def begin(at_s: float, pitch_hz: float, duration_s: float, level: float) -> int:
+            frame = max(round((at_s - start_s) * self._rate_hz), 0)
+            self._beeps.append(Beep(pitch_hz, duration_s, level * mix.volume, -frame))
+            return frame
+
+        for stroke in timeline.strokes[timeline.index(from_s) : timeline.index(end_s) + 1]:
+            fresh = from_s <= stroke.start_s < end_s and stroke.start_s == stroke.origin_s
+            if mix.cues and fresh and stroke.cue in CUE_HZ:
+                begin(stroke.start_s, CUE_HZ[stroke.cue], CUE_S, CUE_LEVEL)
+        onsets = [
+            Onset(begin(at_s, one.pitch_hz, one.duration_s, STIMULUS_LEVEL), one)
+            for at_s, one in timeline.stimuli(from_s, end_s)
+            if one.pitch_hz
+        ]
+        place, level = timeline.at(start_s).place, timeline.target(times_s)
+        octaves = np.nan_to_num(level) / ((place and place.plan.deepest) or 1.0)
+        sound = self._guide.render(
+            GUIDE_HZ * 2**octaves, np.isfinite(level) * (GUIDE_LEVEL * mix.volume * mix.guide)
+        )
+        sound += self._reward.render(
+            np.full(frames, REWARD_HZ), np.full(frames, REWARD_LEVEL * mix.volume * reward)
+        )
+        for beep in self._beeps:
+            sound += beep.render(frames, self._rate_hz)
+        self._beeps = [
+            beep for beep in self._beeps if beep.played < beep.duration_s * self._rate_hz
+        ]
+        return np.clip(sound, -1, 1), onsets
