@@ -5,8 +5,9 @@ from functools import cache
 import numpy as np
 from scipy import signal, stats
 
+from breathlab.core.rsa.convolution import taps
 from breathlab.core.rsa.flow import Differentiator, Rectifier
-from breathlab.core.rsa.model import Drive, Poles
+from breathlab.core.rsa.model import Direction, Drive, Kernel, Poles
 from breathlab.core.signals.channels import GRID_HZ, Array, Mask
 
 RATE_HZ = 20
@@ -39,9 +40,12 @@ FLOOR_IN_NOISE_SD = 2.5
 HIGHEST_FLOOR = 0.25
 """Of the typical flow, so that a noisy belt keeps its breaths."""
 
+SLOWEST_HZ, FASTEST_HZ = 0.05, 0.8
+SEGMENT_S = 60
+
 
 class Breathing:
-    """The flow of a whole recording, in units of volume per second.
+    """The flow of a whole recording, in l/s.
 
     `typical_flow` is the flow below which half of all air moves. Unlike a median over time, it
     does not sink when breath is held. `noise_floor` is the flow that noise seldom exceeds.
@@ -64,6 +68,19 @@ class Breathing:
         self.is_flat = only_noise or moving.mean() < LEAST_MOVING_SHARE
         self._departures: dict[Drive, Array] = {}
 
+    @property
+    def drives(self) -> tuple[Drive, Drive]:
+        """The inhaled and the exhaled flow, above the noise."""
+        return Drive(Direction.INHALE, self.noise_floor), Drive(Direction.EXHALE, self.noise_floor)
+
+    def breath_s(self) -> float:
+        """The length of the commonest breath: the peak in the spectrum of the direction of flow."""
+        direction = np.sign(self._flow) * (np.abs(self._flow) > self.noise_floor)
+        length = min(SEGMENT_S * RATE_HZ, len(direction))
+        frequencies_hz, power = signal.welch(direction, RATE_HZ, nperseg=length, nfft=4 * length)
+        possible = (frequencies_hz >= SLOWEST_HZ) & (frequencies_hz <= FASTEST_HZ)
+        return float(1 / frequencies_hz[possible][power[possible].argmax()])
+
     def covers(self, times_s: Array) -> Mask:
         """Whether enough breathing is known before each of these times."""
         history = round(HISTORY_S * RATE_HZ)
@@ -79,14 +96,24 @@ class Breathing:
 
     def respond(self, drive: Drive, poles: Poles, b: Array, times_s: Array) -> Array:
         """What the response b(s) / poles(s) gives at these times, before centring."""
+        return _at(times_s, signal.lfilter(*_bilinear(b, poles), self._departure(drive)))
+
+    def convolve(self, drive: Drive, kernel: Kernel, times_s: Array) -> Array:
+        """What the kernel gives at these times, before centring."""
+        return _at(times_s, signal.oaconvolve(self._departure(drive), taps(kernel, RATE_HZ)))
+
+    def _departure(self, drive: Drive) -> Array:
         if drive not in self._departures:
             departure = Rectifier(drive).process(self._flow) - self.mean_flow(drive)
             self._departures[drive] = np.where(self._known, departure, 0.0)
-        output = signal.lfilter(*_bilinear(b, poles), self._departures[drive])
-        position = np.floor(times_s * GRID_HZ) / STRIDE
-        before = position.astype(int)
-        after = np.minimum(before + 1, len(output) - 1)
-        return output[before] + (position - before) * (output[after] - output[before])
+        return self._departures[drive]
+
+
+def _at(times_s: Array, output: Array) -> Array:
+    position = np.floor(times_s * GRID_HZ) / STRIDE
+    before = position.astype(int)
+    after = np.minimum(before + 1, len(output) - 1)
+    return output[before] + (position - before) * (output[after] - output[before])
 
 
 def _typical(flow: Array) -> float:

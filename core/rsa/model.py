@@ -11,6 +11,8 @@ import math
 from dataclasses import dataclass
 from enum import StrEnum
 
+LONGEST_KERNEL_S = 120
+
 
 class Direction(StrEnum):
     """Which flow a branch follows. Inhaled and exhaled flow both count as positive."""
@@ -22,7 +24,7 @@ class Direction(StrEnum):
 
 @dataclass(frozen=True)
 class Drive:
-    """What a branch takes from the flow. Flows are in units of volume per second.
+    """What a branch takes from the flow. Flows are in l/s.
 
     A flow under `noise_floor` counts as none. With a `saturation` S, a flow f counts as
     S tanh(f / S).
@@ -53,6 +55,12 @@ class Poles:
         _require_positive("zeta", self.zeta)
         _require_not_negative("lag_s", self.lag_s)
 
+    @classmethod
+    def of_lags(cls, first_s: float, second_s: float, third_s: float = 0.0) -> "Poles":
+        """Real poles with these time constants."""
+        omega_rad_s = 1 / math.sqrt(first_s * second_s)
+        return cls(omega_rad_s, omega_rad_s * (first_s + second_s) / 2, third_s)
+
     @property
     def denominator(self) -> tuple[float, ...]:
         """Its coefficients, highest power of s first."""
@@ -64,7 +72,7 @@ class Poles:
 
 @dataclass(frozen=True)
 class Response:
-    """The transfer function b(s) / poles(s), in ms of heart period per unit of flow.
+    """The transfer function b(s) / poles(s), in ms of heart period per l/s.
 
     `b` holds the numerator, highest power first: (b2, b1, b0), or fewer.
     """
@@ -79,16 +87,35 @@ class Response:
 
 
 @dataclass(frozen=True)
+class Kernel:
+    """The response of the heart period to a step of volume, as a table.
+
+    It runs in straight lines from 0 through `ms_per_l`, a value every `spacing_s`, back to 0.
+    """
+
+    spacing_s: float
+    ms_per_l: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        _require_positive("spacing_s", self.spacing_s)
+        if not all(map(math.isfinite, self.ms_per_l)):
+            raise ValueError("ms_per_l must hold finite numbers")
+        if self.spacing_s * len(self.ms_per_l) > LONGEST_KERNEL_S or not self.ms_per_l:
+            raise ValueError(f"a kernel must have values, and last at most {LONGEST_KERNEL_S} s")
+
+
+@dataclass(frozen=True)
 class Branch:
-    """The sum of `responses` to one drive.
+    """The sum of `responses` to one drive, and of its convolution with `kernel`.
 
     They act on the drive's departure from `mean_flow`, its usual value. So the filter starts
     as if the person had been breathing all along, and comes to rest during a gap.
     """
 
     drive: Drive
-    responses: tuple[Response, ...]
+    responses: tuple[Response, ...] = ()
     mean_flow: float = 0.0
+    kernel: Kernel | None = None
 
     def __post_init__(self) -> None:
         if not math.isfinite(self.mean_flow):

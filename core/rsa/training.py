@@ -7,7 +7,7 @@ from scipy import signal
 
 from breathlab.core.errors import UserError
 from breathlab.core.rsa.breathing import Breathing
-from breathlab.core.rsa.model import Branch, Drive, Poles
+from breathlab.core.rsa.model import Branch, Drive, Kernel, Poles
 from breathlab.core.signals.channels import GRID_HZ, Array
 
 SHORTEST_S = 45.0
@@ -43,9 +43,9 @@ class Training:
                 "Check that the belts are connected and move with the breath."
             )
         usable = np.isfinite(ibi_ms) & (ibi_ms > 0) & self.breathing.covers(times_s)
-        self._times_s, self.ibi_ms = times_s[usable], ibi_ms[usable]
+        self.times_s, self.ibi_ms = times_s[usable], ibi_ms[usable]
         _require_enough(self.ibi_ms.sum() / 1000, "valid beats with breathing", "the electrodes")
-        self._grid_s = np.arange(self._times_s[0], self._times_s[-1] + 1, 1 / TREND_RATE_HZ)
+        self._grid_s = np.arange(self.times_s[0], self.times_s[-1] + 1, 1 / TREND_RATE_HZ)
         self.target_ms = self._damp_trend(self.ibi_ms[np.newaxis])[0]
         self._regressors: dict[tuple[Drive, Poles, int], Array] = {}
 
@@ -55,17 +55,24 @@ class Training:
         if key not in self._regressors:
             if len(self._regressors) == REMEMBERED_REGRESSORS:
                 self._regressors.clear()
-            rows = [self.breathing.respond(drive, poles, b, self._times_s) for b in np.eye(count)]
+            rows = [self.breathing.respond(drive, poles, b, self.times_s) for b in np.eye(count)]
             self._regressors[key] = self._damp_trend(np.array(rows)).T
         return self._regressors[key]
 
+    def convolved(self, drive: Drive, kernels: Sequence[Kernel]) -> Array:
+        """One column for each kernel, as `target_ms`."""
+        rows = [self.breathing.convolve(drive, kernel, self.times_s) for kernel in kernels]
+        return self._damp_trend(np.array(rows)).T
+
     def predict(self, branches: Sequence[Branch]) -> Array:
         """The RSA in ms at each beat, before centring."""
-        rsa_ms = np.zeros(len(self._times_s))
+        rsa_ms = np.zeros(len(self.times_s))
         for branch in branches:
             for response in branch.responses:
                 b = np.array(response.b)
-                rsa_ms += self.breathing.respond(branch.drive, response.poles, b, self._times_s)
+                rsa_ms += self.breathing.respond(branch.drive, response.poles, b, self.times_s)
+            if branch.kernel:
+                rsa_ms += self.breathing.convolve(branch.drive, branch.kernel, self.times_s)
         return rsa_ms
 
     def detrend(self, values: Array) -> Array:
@@ -77,9 +84,9 @@ class Training:
         return rows - (1 - TREND_KEPT) * self._trend(rows)
 
     def _trend(self, rows: Array) -> Array:
-        even = [np.interp(self._grid_s, self._times_s, row) for row in rows]
+        even = [np.interp(self._grid_s, self.times_s, row) for row in rows]
         slow = signal.sosfiltfilt(TREND_FILTER, even, padtype="even", padlen=PADDING)
-        return np.array([np.interp(self._times_s, self._grid_s, row) for row in slow])
+        return np.array([np.interp(self.times_s, self._grid_s, row) for row in slow])
 
 
 def _require_enough(duration_s: float, what: str, sensor: str) -> None:

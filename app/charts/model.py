@@ -1,0 +1,130 @@
+"""What is shown of an RSA model: how well it does, what it is, and how its rivals do."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from breathlab.app.charts.chart import Chart, Exhibit, Ink, Mark, Series, Sheet, extent
+from breathlab.app.wording import figure
+from breathlab.core.breath.amplifier import Weights
+from breathlab.core.excerpt import Excerpt
+from breathlab.core.rsa.comparison import EVOKED_S, Ranking
+from breathlab.core.rsa.fitting import Fit
+from breathlab.core.rsa.inspection import frequency_response, roots, sine_response
+from breathlab.core.rsa.model import Direction, RsaModel
+from breathlab.core.rsa.quality import spectra
+from breathlab.core.rsa.training import TREND_HZ
+
+DIRECTIONS = (Direction.INHALE, "in", Ink.BLUE), (Direction.EXHALE, "out", Ink.ORANGE)
+
+HIGHEST_HZ = 0.6
+BODE_HZ = np.linspace(0.005, HIGHEST_HZ, 240)
+LOWEST_GAIN = 1e-3
+"""In ms per l/s. It stands in for none, which has no logarithm."""
+SINE_RATES_PER_MIN = np.geomspace(2, 30, 24)
+SINE_DEPTH_L = 0.5
+FARTHEST_ROOT_RAD_S = 12.0
+"""A root beyond it does nothing to breathing, and would squeeze the others into a dot."""
+
+LITTLE_EXPLAINED = 0.1
+
+
+def verdict(fit: Fit) -> str:
+    if not fit.model.branches:
+        return (
+            "There is little RSA to find: breathing does not predict this heart period reliably. "
+            "Nothing is corrected."
+        )
+    share = figure(abs(fit.explained), ".0%")
+    if fit.explained < 0:
+        return (
+            f"On beats it did not see, this model adds {share} to the variance of the heart "
+            "period. Choose another kind."
+        )
+    removes = f"On beats it did not see, the model removes {share} of the heart period's variance."
+    if fit.explained < LITTLE_EXPLAINED:
+        return f"{removes} It finds little RSA, so the correction is of little use."
+    return removes
+
+
+def quality_exhibits(excerpt: Excerpt, weights: Weights, fit: Fit) -> list[Exhibit]:
+    """`fit` was made from this excerpt with these weights."""
+    held_out = fit.held_out
+    before, after = spectra(excerpt.litres(weights), held_out)
+    power, coherence = [], []
+    for spectrum, name, ink in (before, "raw", Ink.RED), (after, "corrected", Ink.GREEN):
+        shown = spectrum.frequencies_hz <= HIGHEST_HZ
+        hz = spectrum.frequencies_hz[shown]
+        power.append(Series(Mark.LINE, ink, hz, spectrum.power_ms2_hz[shown], name))
+        coherence.append(Series(Mark.LINE, ink, hz, spectrum.coherence[shown], name))
+    rows: list[tuple[str, ...]] = [
+        (
+            "SD (ms)",
+            *(figure(ms.std(), ".1f") for ms in (held_out.period_ms, held_out.corrected_ms)),
+        ),
+        ("Relative error variance", "100 %", figure(held_out.relative_error_variance, ".0%")),
+        ("Coherent with breathing", *(figure(s.coherent_share, ".0%") for s in (before, after))),
+    ]
+    note = f"{len(held_out.times_s)} beats, without changes slower than {TREND_HZ} Hz."
+    band_hz = 0.0, HIGHEST_HZ
+    return [
+        Chart("Spectrum of the heart period", "frequency (Hz)", "power (ms²/Hz)", power, band_hz),
+        Chart(
+            "Coherence with breathing", "frequency (Hz)", "coherence", coherence, band_hz, (0, 1)
+        ),
+        Sheet("On beats the fit did not see", ("", "Raw", "Corrected"), rows, note),
+    ]
+
+
+def filter_exhibits(model: RsaModel) -> list[Exhibit]:
+    gains, phases = [], []
+    for direction, name, ink in DIRECTIONS if model.branches else ():
+        response = frequency_response(model, direction, BODE_HZ)
+        gain_db = 20 * np.log10(np.maximum(np.abs(response), LOWEST_GAIN))
+        gains.append(Series(Mark.LINE, ink, BODE_HZ, gain_db, name))
+        phase_deg = np.degrees(np.unwrap(np.angle(response)))
+        phases.append(Series(Mark.LINE, ink, BODE_HZ, phase_deg, name))
+    swings_ms = sine_response(model, SINE_RATES_PER_MIN, SINE_DEPTH_L)
+    return [
+        _root_chart(model),
+        Chart(
+            f"Sine breathing of {SINE_DEPTH_L} l",
+            "breaths/min",
+            "peak to trough (ms)",
+            [Series(Mark.LINE, Ink.PURPLE, SINE_RATES_PER_MIN, swings_ms)],
+            y_range=(0, extent(swings_ms)[1]),
+        ),
+        Chart("Gain", "frequency (Hz)", "dB re 1 ms per l/s", gains, (0, HIGHEST_HZ)),
+        Chart("Phase", "frequency (Hz)", "degrees", phases, (0, HIGHEST_HZ)),
+    ]
+
+
+def comparison_sheet(rankings: Sequence[Ranking]) -> Sheet:
+    rows: list[tuple[str, ...]] = [
+        (
+            one.title,
+            "breathing" if one.is_model else "heart period",
+            figure(one.relative_error_variance, ".0%"),
+            figure(one.evoked_kept, ".0%"),
+        )
+        for one in rankings
+    ]
+    note = (
+        "Variance left: relative error variance on unseen beats. A method that works from the "
+        "heart period removes real responses along with RSA, so little variance left is no merit "
+        f"there. Response kept: how much of a simulated {EVOKED_S} s slowing survives."
+    )
+    header = "Method", "Works from", "Variance left", "Response kept"
+    return Sheet("Corrections compared", header, rows, note)
+
+
+def _root_chart(model: RsaModel) -> Chart:
+    series = []
+    for direction, name, ink in DIRECTIONS:
+        found = roots(model, direction)
+        for mark, points, label in (Mark.CROSSES, found.poles, name), (Mark.RINGS, found.zeros, ""):
+            if len(near := points[np.abs(points) <= FARTHEST_ROOT_RAD_S]):
+                series.append(Series(mark, ink, near.real, near.imag, label))
+    title = "Poles (crosses) and zeros (rings)" if series else "No poles or zeros"
+    axes = [Series(Mark.VERTICALS, Ink.LINE, [0]), Series(Mark.HORIZONTALS, Ink.LINE, y=[0])]
+    return Chart(title, "real (rad/s)", "imaginary (rad/s)", axes + series)

@@ -1,0 +1,71 @@
+"""Ranks every kind of model and the older corrections on one recording."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import signal
+
+from breathlab.core.rsa.fitting import fit_training
+from breathlab.core.rsa.kinds import KINDS
+from breathlab.core.rsa.quality import EVEN_HZ, HeldOut
+from breathlab.core.rsa.smoothing import SMOOTHINGS, Smoothing
+from breathlab.core.rsa.training import Training
+from breathlab.core.signals.channels import Array
+
+EVOKED_S = 6
+"""The simulated evoked response is a raised cosine of this length."""
+QUIET_S = 120
+"""Before and after it, so that no filter feels the ends."""
+
+
+@dataclass(frozen=True)
+class Ranking:
+    """`name` is a key of KINDS if `is_model`, and else of SMOOTHINGS.
+
+    `evoked_kept` is the share of an evoked response that survives in its place and shape. A
+    model never sees the heart period that it corrects, so it keeps all.
+    """
+
+    name: str
+    title: str
+    is_model: bool
+    relative_error_variance: float
+    evoked_kept: float
+
+
+def compare(
+    volume: Array, times_s: Array, ibi_ms: Array, progress: Callable[[float], None] | None = None
+) -> list[Ranking]:
+    """Least variance left first. The data are as for `fit_model`.
+
+    `progress` is told the share that is done, and may raise in order to cancel.
+    """
+    training, rankings = Training(volume, times_s, ibi_ms), []
+    for done, (name, kind) in enumerate(KINDS.items(), 1):
+        left = fit_training(training, name).held_out.relative_error_variance
+        rankings.append(Ranking(name, kind.title, True, left, 1.0))
+        if progress:
+            progress(done / len(KINDS))
+    breath_s = training.breathing.breath_s()
+    for name, smoothing in SMOOTHINGS.items():
+        left = _variance_left(smoothing, training, breath_s)
+        kept = _evoked_kept(smoothing, breath_s)
+        rankings.append(Ranking(name, smoothing.title, False, left, kept))
+    return sorted(rankings, key=lambda ranking: ranking.relative_error_variance)
+
+
+def _variance_left(smoothing: Smoothing, training: Training, breath_s: float) -> float:
+    """Nothing is fitted to the beats, so all of them count as unseen."""
+    times_s, period_ms = training.times_s, training.ibi_ms - training.ibi_ms.mean()
+    even_s = np.arange(times_s[0], times_s[-1] + 1 / EVEN_HZ, 1 / EVEN_HZ)
+    even_ms = np.interp(even_s, times_s, period_ms)
+    removed_ms = period_ms - np.interp(times_s, even_s, smoothing.correct(even_ms, breath_s))
+    held_out = HeldOut(times_s, training.detrend(period_ms), training.detrend(removed_ms))
+    return held_out.relative_error_variance
+
+
+def _evoked_kept(smoothing: Smoothing, breath_s: float) -> float:
+    """The slope of what comes out on what went in. All are linear, so no RSA needs adding."""
+    evoked = np.pad(signal.windows.hann(EVOKED_S * EVEN_HZ + 1), QUIET_S * EVEN_HZ)
+    return float(smoothing.correct(evoked, breath_s) @ evoked / (evoked @ evoked))

@@ -1,0 +1,106 @@
+"""What a model does, in the terms of systems theory. All is before centring."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import signal
+
+from breathlab.core.rsa.convolution import taps
+from breathlab.core.rsa.dynamics import Dynamics
+from breathlab.core.rsa.flow import Differentiator, Rectifier
+from breathlab.core.rsa.model import Branch, Direction, Poles, RsaModel
+from breathlab.core.signals.channels import GRID_HZ, Array
+
+Complex = np.typing.NDArray[np.complex128]
+
+EDGE_S = 1.0
+"""A step is half a cosine of this length, about as quick as people manage."""
+
+REFERENCE_FLOW_L_S = 0.5
+"""Poles, zeros and Bode plots need a linear filter, so each drive has its gain at this flow."""
+
+SETTLING_S = 60.0
+COMMON_ROOT_RAD_S = 1e-6
+"""A pole and a zero that lie closer than this cancel."""
+
+
+@dataclass(frozen=True)
+class Roots:
+    """In rad/s. A convolution has none."""
+
+    poles: Complex
+    zeros: Complex
+
+
+def step_response(
+    model: RsaModel, direction: Direction, times_s: Array, depth_l: float = 0.5
+) -> Array:
+    """The heart period in ms, beside keeping still, after a step in or out that begins at 0 s."""
+    grid_s = np.arange(0, np.max(times_s, initial=0.0) + 2 / GRID_HZ, 1 / GRID_HZ)
+    edge = (1 - np.cos(np.pi * np.minimum(grid_s / EDGE_S, 1))) / 2
+    return np.interp(times_s, grid_s, _respond(model, _sign(direction) * depth_l * edge))
+
+
+def sine_response(model: RsaModel, rates_per_min: Array, depth_l: float = 0.5) -> Array:
+    """The settled RSA in ms, peak to trough, for sine breathing at each rate."""
+    swings_ms = []
+    for breath_s in 60 / rates_per_min:
+        grid_s = np.arange(0, SETTLING_S + breath_s, 1 / GRID_HZ)
+        rsa_ms = _respond(model, depth_l / 2 * np.sin(2 * np.pi * grid_s / breath_s))
+        swings_ms.append(np.ptp(rsa_ms[grid_s >= SETTLING_S]))
+    return np.array(swings_ms)
+
+
+def frequency_response(model: RsaModel, direction: Direction, frequencies_hz: Array) -> Complex:
+    """From the flow in one direction, counted positive, to the heart period: ms per l/s."""
+    s, total = 2j * np.pi * frequencies_hz, np.zeros(len(frequencies_hz), complex)
+    for poles, numerator in _numerators(model, direction).items():
+        total += np.polyval(numerator, s) / np.polyval(poles.denominator, s)
+    for branch in model.branches:
+        if branch.kernel:
+            _, response = signal.freqz(taps(branch.kernel), worN=frequencies_hz, fs=GRID_HZ)
+            total += _gain(branch, direction) * response
+    return total
+
+
+def roots(model: RsaModel, direction: Direction) -> Roots:
+    """The poles and zeros of the recursive part of `frequency_response`."""
+    numerator, denominator, poles = np.zeros(1), np.ones(1), []
+    for own, b in _numerators(model, direction).items():
+        numerator = np.polyadd(np.polymul(numerator, own.denominator), np.polymul(b, denominator))
+        denominator = np.polymul(denominator, own.denominator)
+        poles += np.roots(own.denominator).tolist()
+    zeros = []
+    for zero in np.roots(numerator):
+        if common := [pole for pole in poles if abs(pole - zero) < COMMON_ROOT_RAD_S]:
+            poles.remove(common[0])
+        else:
+            zeros.append(zero)
+    return Roots(np.array(poles, complex), np.array(zeros, complex))
+
+
+def _respond(model: RsaModel, volume_l: Array) -> Array:
+    if not model.branches:
+        return np.zeros(len(volume_l))
+    flow = Differentiator().process(volume_l)
+    drives = [Rectifier(branch.drive).process(flow) for branch in model.branches]
+    return Dynamics(model.branches).process(np.column_stack(drives))
+
+
+def _numerators(model: RsaModel, direction: Direction) -> dict[Poles, Array]:
+    """The responses to one direction, those with equal poles summed."""
+    numerators: dict[Poles, Array] = {}
+    for branch in model.branches:
+        if gain := _gain(branch, direction):
+            for response in branch.responses:
+                so_far = numerators.get(response.poles, np.zeros(1))
+                numerators[response.poles] = np.polyadd(so_far, gain * np.array(response.b))
+    return numerators
+
+
+def _gain(branch: Branch, direction: Direction) -> float:
+    return Rectifier(branch.drive).step(_sign(direction) * REFERENCE_FLOW_L_S) / REFERENCE_FLOW_L_S
+
+
+def _sign(direction: Direction) -> int:
+    return -1 if direction == Direction.EXHALE else 1
