@@ -1,7 +1,8 @@
 """The files that an analysis leaves. Their column and key names are fixed: see docs/commands.md."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
@@ -12,12 +13,20 @@ import numpy as np
 from breathlab.app.analysis import Analysis
 from breathlab.core.breath.amplifier import VolumeUnit
 from breathlab.core.breath.measures import BreathMeasures
+from breathlab.core.errors import UserError
+from breathlab.core.events import Marker
 from breathlab.core.heart.tachogram import Beat
+from breathlab.core.rsa.amplitude import peak_to_trough_ms
+from breathlab.core.rsa.evoked import Responses, evoked
+from breathlab.core.rsa.indices import indices
 from breathlab.core.signals.gaps import Gap
 from breathlab.drivers.recording import Recording
 from breathlab.drivers.spreadsheet import write_csv, write_json
 
 SUMMARY_FORMAT = 1
+
+Table = dict[str, list[float]]
+"""The columns of a file, by their headings."""
 
 
 def _if_in(unit: VolumeUnit, measures: BreathMeasures, value: float) -> float:
@@ -52,8 +61,9 @@ BREATH_COLUMNS: dict[str, Callable[[BreathMeasures], float]] = {
 
 
 def write_outputs(analysis: Analysis, folder: Path) -> None:
-    _write_table(folder / "beats.csv", BEAT_COLUMNS, analysis.excerpt.beats)
-    _write_table(folder / "breaths.csv", BREATH_COLUMNS, analysis.breaths)
+    breaths = _table(BREATH_COLUMNS, analysis.breaths)
+    _write_table(folder / "beats.csv", _table(BEAT_COLUMNS, analysis.excerpt.beats))
+    _write_table(folder / "breaths.csv", breaths | _rsa_table(analysis, breaths["tidal_volume_l"]))
     write_json(folder / "summary.json", summary(analysis))
 
 
@@ -95,6 +105,8 @@ def summary(analysis: Analysis) -> dict[str, Any]:
         "breaths": len(excerpt.breaths),
         "mean_ibi_ms": _mean(excerpt.ibi_ms),
         "mean_corrected_ibi_ms": _mean(excerpt.corrected_ibi_ms),
+        "indices": asdict(indices(excerpt, analysis.visit.weights)),
+        "evoked": list(_evoked_by_label(analysis)),
         "explained_unseen": fit and fit.explained,
         "model": model and asdict(model),
     }
@@ -105,5 +117,50 @@ def _mean(values: Iterable[float]) -> float:
     return float(np.mean(known)) if known else math.nan
 
 
-def _write_table(path: Path, columns: dict[str, Callable[[Any], Any]], rows: Iterable[Any]) -> None:
-    write_csv(path, list(columns), ([value(row) for value in columns.values()] for row in rows))
+def _evoked_by_label(analysis: Analysis) -> Iterator[dict[str, Any]]:
+    """A label none of whose markers is usable is left out."""
+    by_label: defaultdict[str, list[Marker]] = defaultdict(list)
+    for marker in analysis.visit.markers:
+        by_label[marker.label].append(marker)
+    for label, markers in by_label.items():
+        try:
+            responses = evoked(analysis.excerpt, markers)
+        except UserError:
+            continue
+        yield {
+            "label": label,
+            "times_s": [marker.time_s for marker in responses.markers],
+            "raw": _evoked_figures(responses.raw),
+            "corrected": _evoked_figures(responses.corrected),
+        }
+
+
+def _evoked_figures(responses: Responses) -> dict[str, Any]:
+    size, habituation = responses.size, responses.habituation
+    return {
+        "usable_trials": responses.count,
+        "sizes_ms": responses.sizes.tolist(),
+        "mean_size_ms": size.value,
+        "mean_size_ci95_ms": size.half_width,
+        "habituation_ms_per_trial": habituation.value,
+        "habituation_ci95_ms_per_trial": habituation.half_width,
+    }
+
+
+def _rsa_table(analysis: Analysis, tidal_volumes_l: list[float]) -> Table:
+    excerpt, depths_l = analysis.excerpt, np.array(tidal_volumes_l)
+    raw_ms = peak_to_trough_ms(excerpt, excerpt.ibi_ms)
+    corrected_ms = peak_to_trough_ms(excerpt, excerpt.corrected_ibi_ms)
+    return {
+        "peak_to_trough_ms": raw_ms.tolist(),
+        "peak_to_trough_ms_per_l": (raw_ms / np.where(depths_l > 0, depths_l, np.nan)).tolist(),
+        "corrected_peak_to_trough_ms": corrected_ms.tolist(),
+    }
+
+
+def _table(columns: dict[str, Callable[[Any], float]], rows: Sequence[Any]) -> Table:
+    return {heading: [value(row) for row in rows] for heading, value in columns.items()}
+
+
+def _write_table(path: Path, table: Table) -> None:
+    write_csv(path, list(table), zip(*table.values(), strict=True))

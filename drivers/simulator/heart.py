@@ -46,13 +46,13 @@ class Heart:
         self._quick_ms = Wander(person.seed, "quick", 0.45 * person.variability_ms, 1.0)
         self._phase = 0.5
 
-    def beat(self, times_s: Array, volume_l: Array) -> Rhythm:
+    def beat(self, times_s: Array, volume_l: Array, evoked_ms: Array | float = 0.0) -> Rhythm:
         past_l = np.concatenate((self._past_l, volume_l))
         self._past_l, change_l = past_l[len(volume_l) :], np.diff(past_l)
         rsa_ms = np.convolve(np.maximum(change_l, 0), self._inhaling, "valid")
         rsa_ms += np.convolve(np.maximum(-change_l, 0), self._exhaling, "valid")
 
-        own_ms = self._slow_ms.next(len(times_s)) + self._quick_ms.next(len(times_s))
+        own_ms = self._slow_ms.next(len(times_s)) + self._quick_ms.next(len(times_s)) + evoked_ms
         period_ms = np.maximum(self._person.heart_period_ms + rsa_ms + own_ms, SHORTEST_PERIOD_MS)
         phase = np.cumsum(np.concatenate(([self._phase], 1000 / BODY_HZ / period_ms)))
         edges_s = np.concatenate(([times_s[0] - 1 / BODY_HZ], times_s))

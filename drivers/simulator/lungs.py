@@ -93,14 +93,15 @@ class Lungs:
         self._trailing_l = self._shifted_l = 0.0
         self._share = person.chest_share
 
-    def breathe(self, times_s: Array, sight: Sight) -> Breathing:
+    def breathe(self, times_s: Array, sight: Sight, gasp_l: Array) -> Breathing:
         timeline = sight.timeline
         count = len(times_s)
         seen_s = times_s - self._person.reaction_s - self._timing_error_s.next(count)
         target = timeline.target(seen_s)
         target_l = (target - sight.rest) / sight.per_litre
         target_l = np.clip(target_l * (1 + self._depth_error.next(count)), -0.5, 3.5)
-        errors = self._level_error_l.next(count).tolist(), self._share_error.next(count).tolist()
+        unmeant_l = self._level_error_l.next(count) + gasp_l
+        errors = unmeant_l.tolist(), self._share_error.next(count).tolist()
         chest, abdomen = np.empty(count), np.empty(count)
         for index, (time_s, aim_l, level_error, share_error) in enumerate(
             zip(seen_s.tolist(), target_l.tolist(), *errors, strict=True)

@@ -20,7 +20,11 @@ def randomness(seed: int, purpose: str) -> np.random.Generator:
 
 @dataclass(frozen=True)
 class Person:
-    """`rsa_gain` and `rsa_stretch` scale the measured step responses in size and in time."""
+    """`rsa_gain` and `rsa_stretch` scale the measured step responses in size and in time.
+
+    A tone brings a gasp of `gasp_l` and lengthens the heart period, by `slowing_ms` at the peak
+    of the first response. Each further one is smaller by the share `habituation`.
+    """
 
     seed: int
     quiet_breath_l: float
@@ -31,6 +35,9 @@ class Person:
     rsa_gain: float
     rsa_stretch: float
     variability_ms: float
+    gasp_l: float = 0.6
+    slowing_ms: float = 40.0
+    habituation: float = 0.12
 
     @classmethod
     def from_seed(cls, seed: int) -> "Person":

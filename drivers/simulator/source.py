@@ -14,6 +14,7 @@ from breathlab.drivers.simulator.heart import Heart
 from breathlab.drivers.simulator.lungs import Breathing, Lungs, Sight
 from breathlab.drivers.simulator.person import BODY_HZ, Person, randomness
 from breathlab.drivers.simulator.sensors import SENSORS, OpticalBelt, Sensor
+from breathlab.drivers.simulator.startle import Startle
 from breathlab.drivers.source import Delivery, Display, Metronome, Source
 
 USUAL_RATE_HZ = 250.0
@@ -30,11 +31,15 @@ RIGS = {
 
 @dataclass
 class Truth:
-    """What really happened. Volume and RSA are at BODY_HZ, from time 0."""
+    """What really happened. All but the R peaks is at BODY_HZ, from time 0.
+
+    `evoked_ms` is the slowing that tones cause directly. What their gasps cause is in `rsa_ms`.
+    """
 
     volume_l: list[float] = field(default_factory=list)
     rsa_ms: list[float] = field(default_factory=list)
     r_peaks_s: list[float] = field(default_factory=list)
+    evoked_ms: list[float] = field(default_factory=list)
 
     @property
     def times_s(self) -> Array:
@@ -64,7 +69,7 @@ class Simulator(Source):
         self._wiring, self._roles, self._truth = wiring or Wiring(), roles, truth
         self._rate_hz = self._wiring.rate_hz or USUAL_RATE_HZ
         self._metronome = Metronome(fast=fast, head_start_s=head_start_s)
-        self._electrodes = Electrodes(person.seed)
+        self._electrodes, self._startle = Electrodes(person.seed), Startle(person)
         self._sensors: dict[Role, Sensor] = {
             r: SENSORS[r](person.seed, r) for r in roles if r is not Role.ECG
         }
@@ -120,12 +125,14 @@ class Simulator(Source):
         if not len(times_s):
             return
         self._steps += len(times_s)
-        breathing = self.lungs.breathe(times_s, self._sight)
-        rhythm = self._heart.beat(times_s, breathing.volume_l)
+        reaction = self._startle.react(times_s, self._sight.timeline)
+        breathing = self.lungs.breathe(times_s, self._sight, reaction.gasp_l)
+        rhythm = self._heart.beat(times_s, breathing.volume_l, reaction.slowing_ms)
         self._electrodes.expect(rhythm.r_peaks_s)
         readings = [sensor.measure(breathing) for sensor in self._sensors.values()]
         self._body = np.hstack((self._body, [times_s, breathing.volume_l, *readings]))
         if self._truth is not None:
             self._truth.volume_l += breathing.volume_l.tolist()
             self._truth.rsa_ms += rhythm.rsa_ms.tolist()
+            self._truth.evoked_ms += reaction.slowing_ms.tolist()
             self._truth.r_peaks_s += rhythm.r_peaks_s.tolist()

@@ -1,0 +1,116 @@
+"""What is shown of step trials and their averages."""
+
+from collections.abc import Sequence
+
+from breathlab.app.charts.chart import Chart, Exhibit, Ink, Mark, Series, Sheet, extent
+from breathlab.app.wording import clock, figure
+from breathlab.core.rsa.averaging import Response, StepAverage, StepAverages
+from breathlab.core.rsa.ensemble import Ensemble
+from breathlab.core.rsa.trials import Trial
+from breathlab.core.signals.channels import Array
+
+MEASURES = (
+    "Steps",
+    "Depth ({litres})",
+    "Rise time (s)",
+    "Shortest period",
+    "Longest period",
+    "Settled (s)",
+    "Ramp removed (ms/s)",
+)
+
+
+def trial_sheet(trials: Sequence[Trial]) -> Sheet:
+    """Row i is `trials[i]`."""
+    rows: list[tuple[str, ...]] = [
+        (f"#{number} {trial.take.block.label}", clock(trial.start_s), _verdict(trial))
+        for number, trial in enumerate(trials, 1)
+    ]
+    title = f"Step trials: {sum(trial.used for trial in trials)} of {len(trials)} used"
+    note = "Click a trial to leave it out, or to take it back in."
+    return Sheet(title, ("Trial", "Start", "Used"), rows, note)
+
+
+def _verdict(trial: Trial) -> str:
+    if trial.used:
+        return f"yes, despite {trial.reason}" if trial.reason else "yes"
+    return f"no: {trial.reason or 'your choice'}"
+
+
+def average_exhibits(averages: StepAverages, response: Response | None = None) -> list[Exhibit]:
+    """Breathing above heart period, in beside out."""
+    both = averages.inhalation, averages.exhalation
+    x_label = f"time from the {'flank' if averages.on_flank else 'cue'} (s)"
+    breathing: list[Exhibit] = [
+        Chart(
+            f"Breathing {_direction(average)}, mean of {average.count}",
+            x_label,
+            f"change ({_litres(averages)})",
+            _spread(average.times_s, average.volume_l, Ink.BLUE),
+        )
+        for average in both
+    ]
+    hearts = [_heart(average, response) for average in both]
+    y_range = extent(*(a for heart in hearts for series in heart for a in series.arrays[1:]))
+    return breathing + [
+        Chart(f"Heart period, {_direction(average)}", x_label, "change (ms)", heart, None, y_range)
+        for average, heart in zip(both, hearts, strict=True)
+    ]
+
+
+def _heart(average: StepAverage, response: Response | None) -> list[Series]:
+    """The model's series are empty without one, so that the make-up stays the same."""
+    times_s = average.times_s
+    measured = _spread(times_s, average.period_ms, Ink.ORANGE, named=False)
+    if response is None:
+        return [*measured, Series(Mark.DASHES, Ink.GREEN), Series(Mark.THICK_LINE, Ink.GREEN)]
+    return [
+        *measured,
+        Series(Mark.DASHES, Ink.GREEN, times_s, average.step_alone_ms(response), "lone step"),
+        Series(Mark.THICK_LINE, Ink.GREEN, times_s, average.expected_ms(response), "model"),
+    ]
+
+
+def _spread(times_s: Array, ensemble: Ensemble, ink: Ink, *, named: bool = True) -> list[Series]:
+    mean, half, sd = ensemble.mean, ensemble.half_width, ensemble.sd
+    return [
+        Series(Mark.BAND, ink, times_s, mean - half, "95 %" if named else "", upper=mean + half),
+        Series(Mark.LINE, Ink.MUTED, times_s, mean - sd, "± SD" if named else ""),
+        Series(Mark.LINE, Ink.MUTED, times_s, mean + sd),
+        Series(Mark.THICK_LINE, ink, times_s, mean),
+    ]
+
+
+def extremes_sheet(averages: StepAverages) -> Sheet:
+    names = (name.format(litres=_litres(averages)) for name in MEASURES)
+    rows = zip(names, _column(averages.inhalation), _column(averages.exhalation), strict=True)
+    note = (
+        "Rise: from 10 to 90 % of the mean breath. Periods: changes from just before the step. "
+        "Settled: back to a tenth of the longest. A ramp shows only in holds of 18 s or more."
+    )
+    return Sheet("Extremes of the mean response", ("", "In", "Out"), list(rows), note)
+
+
+def _column(average: StepAverage) -> tuple[str, ...]:
+    extremes = average.extremes
+    return (
+        str(average.count),
+        figure(average.depth_l, ".2f"),
+        figure(average.rise_s, ".2f"),
+        _extreme(extremes.shortest_ms, extremes.shortest_s),
+        _extreme(extremes.longest_ms, extremes.longest_s),
+        figure(extremes.settled_s, ".1f"),
+        figure(average.ramp_ms_per_s, "+.1f"),
+    )
+
+
+def _extreme(change_ms: float, time_s: float) -> str:
+    return f"{figure(change_ms, '+.0f', 'ms')} at {figure(time_s, '.1f', 's')}"
+
+
+def _direction(average: StepAverage) -> str:
+    return "in" if average.inhaling else "out"
+
+
+def _litres(averages: StepAverages) -> str:
+    return "l" if averages.calibrated else "nominal l"

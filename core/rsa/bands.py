@@ -1,0 +1,96 @@
+"""How much the heart period varies within a band of frequencies."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import interpolate, signal
+
+from breathlab.core.rsa.ensemble import courses
+from breathlab.core.signals.channels import Array, Mask
+
+EVEN_HZ = 4
+MOST_BRIDGED = 0.1
+"""A window or epoch is left out if more than this share of it lacks valid beats."""
+
+PORGES_HZ = 2
+PORGES_EPOCH_S = 30
+PORGES_TREND = signal.savgol_coeffs(21, 3)
+PORGES_BAND = signal.butter(2, (0.12, 0.4), "bandpass", fs=PORGES_HZ, output="sos")
+LEAST_VARIANCE_MS2 = 1e-6
+"""Below this there is only rounding, whose logarithm means nothing."""
+
+
+@dataclass(frozen=True)
+class Band:
+    """`window_s` is the length of a spectrum's windows, and so the least data that it needs."""
+
+    low_hz: float
+    high_hz: float
+    window_s: int
+
+
+LF = Band(0.04, 0.15, 120)
+HF = Band(0.15, 0.4, 60)
+
+
+@dataclass(frozen=True)
+class EvenPeriods:
+    """The heart period at EVEN_HZ. It is `bridged` where valid beats are missing."""
+
+    period_ms: Array
+    bridged: Mask
+
+
+def even_periods(beat_times_s: Array, ibi_ms: Array) -> EvenPeriods:
+    """A cubic spline, since straight lines lose a third of the power at 15 breaths/min.
+
+    Holes are bridged by straight lines all the same, for a spline would swing out in them.
+    """
+    valid = np.isfinite(ibi_ms)
+    if valid.sum() < 2:
+        return EvenPeriods(np.empty(0), np.empty(0, bool))
+    valid_s, valid_ms = beat_times_s[valid], ibi_ms[valid]
+    times_s = np.arange(valid_s[0], valid_s[-1], 1 / EVEN_HZ)
+    bridged = np.isnan(courses(beat_times_s, ibi_ms, times_s))
+    period_ms = interpolate.CubicSpline(valid_s, valid_ms)(times_s)
+    period_ms[bridged] = np.interp(times_s[bridged], valid_s, valid_ms)
+    return EvenPeriods(period_ms, bridged)
+
+
+def power_ms2(periods: EvenPeriods, band: Band) -> float:
+    """By Welch's method: Hann windows that overlap by half or more, each without its mean."""
+    size, length = band.window_s * EVEN_HZ, len(periods.period_ms)
+    if length < size:
+        return math.nan
+    starts = np.linspace(0, length - size, math.ceil(2 * length / size) - 1).astype(int)
+    at = starts[:, None] + np.arange(size)
+    windows = periods.period_ms[at[periods.bridged[at].mean(axis=1) <= MOST_BRIDGED]]
+    if not len(windows):
+        return math.nan
+    taper = np.hanning(size)
+    spectra = np.fft.rfft(taper * (windows - windows.mean(axis=1, keepdims=True)))
+    powers_ms2 = 2 * np.mean(np.abs(spectra) ** 2, axis=0) / (size * taper @ taper)
+    # A bin that straddles an end of the band counts with the part that lies inside.
+    bin_ends_hz = (np.arange(len(powers_ms2) + 1) - 0.5) / band.window_s
+    shares = np.diff(np.clip(bin_ends_hz, band.low_hz, band.high_hz)) * band.window_s
+    return float(shares @ powers_ms2)
+
+
+def porges_bohrer_ln_ms2(periods: EvenPeriods) -> float:
+    """The method of Porges and Bohrer, with the usual settings for adults.
+
+    A moving cubic is taken off, and 0.12 to 0.4 Hz are kept. The natural logarithm of the
+    variance is averaged over whole epochs.
+    """
+    every, size = EVEN_HZ // PORGES_HZ, PORGES_EPOCH_S * PORGES_HZ
+    period_ms, bridged = periods.period_ms[::every], periods.bridged[::every]
+    if len(period_ms) < size:
+        return math.nan
+    padded_ms = np.pad(period_ms, len(PORGES_TREND) // 2, "reflect")
+    trend_ms = np.convolve(padded_ms, PORGES_TREND, "valid")
+    rsa_ms = signal.sosfiltfilt(PORGES_BAND, period_ms - trend_ms)
+    at = np.arange(len(rsa_ms) // size * size).reshape(-1, size)
+    variances_ms2 = rsa_ms[at].var(axis=1, ddof=1)
+    usable = (bridged[at].mean(axis=1) <= MOST_BRIDGED) & (variances_ms2 > LEAST_VARIANCE_MS2)
+    return float(np.log(variances_ms2[usable]).mean()) if usable.any() else math.nan
