@@ -6,6 +6,8 @@ from breathlab.app.charts.chart import Chart, Exhibit, Ink, Mark, Series, Sheet,
 from breathlab.app.wording import clock, figure
 from breathlab.core.rsa.averaging import Response, StepAverage, StepAverages
 from breathlab.core.rsa.ensemble import Ensemble
+from breathlab.core.rsa.inspection import step_response
+from breathlab.core.rsa.model import Direction, RsaModel
 from breathlab.core.rsa.trials import Trial
 from breathlab.core.signals.channels import Array
 
@@ -35,6 +37,15 @@ def _verdict(trial: Trial) -> str:
     if trial.used:
         return f"yes, despite {trial.reason}" if trial.reason else "yes"
     return f"no: {trial.reason or 'your choice'}"
+
+
+def step_response_of(model: RsaModel | None) -> Response | None:
+    """A model in the form in which it is laid over the averages."""
+    if model is None:
+        return None
+    return lambda inhaling, times_s, depth_l: step_response(
+        model, Direction.INHALE if inhaling else Direction.EXHALE, times_s, depth_l
+    )
 
 
 def average_exhibits(averages: StepAverages, response: Response | None = None) -> list[Exhibit]:
