@@ -96,8 +96,9 @@ def extremes_sheet(averages: StepAverages) -> Sheet:
     names = (name.format(litres=_litres(averages)) for name in MEASURES)
     rows = zip(names, _column(averages.inhalation), _column(averages.exhalation), strict=True)
     note = (
-        "Rise: from 10 to 90 % of the mean breath. Periods: changes from just before the step. "
-        "Settled: back to a tenth of the longest. A ramp shows only in holds of 18 s or more."
+        "Rise: from 10 to 90 % of the mean breath. Periods: changes from just before the step, "
+        "with what earlier breaths still add. Settled: back to a tenth of the longest. "
+        "A ramp is removed only in holds of 18 s or more."
     )
     return Sheet("Extremes of the mean response", ("", "In", "Out"), list(rows), note)
 

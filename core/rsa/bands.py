@@ -23,15 +23,15 @@ LEAST_VARIANCE_MS2 = 1e-6
 
 @dataclass(frozen=True)
 class Band:
-    """`window_s` is the length of a spectrum's windows, and so the least data that it needs."""
+    """`windows_s` are the lengths that a spectrum's windows may have, the preferred one first."""
 
     low_hz: float
     high_hz: float
-    window_s: int
+    windows_s: tuple[int, ...]
 
 
-LF = Band(0.04, 0.15, 120)
-HF = Band(0.15, 0.4, 60)
+LF = Band(0.04, 0.15, (120,))
+HF = Band(0.15, 0.4, (120, 60))
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class EvenPeriods:
 
 
 def even_periods(beat_times_s: Array, ibi_ms: Array) -> EvenPeriods:
-    """A cubic spline, since straight lines lose a third of the power at 15 breaths/min.
+    """A cubic spline, since straight lines lose a quarter of the power at 5 beats a breath.
 
     Holes are bridged by straight lines all the same, for a spline would swing out in them.
     """
@@ -60,21 +60,29 @@ def even_periods(beat_times_s: Array, ibi_ms: Array) -> EvenPeriods:
 
 def power_ms2(periods: EvenPeriods, band: Band) -> float:
     """By Welch's method: Hann windows that overlap by half or more, each without its mean."""
-    size, length = band.window_s * EVEN_HZ, len(periods.period_ms)
-    if length < size:
-        return math.nan
-    starts = np.linspace(0, length - size, math.ceil(2 * length / size) - 1).astype(int)
-    at = starts[:, None] + np.arange(size)
-    windows = periods.period_ms[at[periods.bridged[at].mean(axis=1) <= MOST_BRIDGED]]
-    if not len(windows):
-        return math.nan
-    taper = np.hanning(size)
-    spectra = np.fft.rfft(taper * (windows - windows.mean(axis=1, keepdims=True)))
-    powers_ms2 = 2 * np.mean(np.abs(spectra) ** 2, axis=0) / (size * taper @ taper)
-    # A bin that straddles an end of the band counts with the part that lies inside.
-    bin_ends_hz = (np.arange(len(powers_ms2) + 1) - 0.5) / band.window_s
-    shares = np.diff(np.clip(bin_ends_hz, band.low_hz, band.high_hz)) * band.window_s
-    return float(shares @ powers_ms2)
+    for window_s in band.windows_s:
+        windows_ms = _windows_ms(periods, window_s * EVEN_HZ)
+        if len(windows_ms):
+            powers_ms2 = _spectrum_ms2(windows_ms)
+            # A bin that straddles an end of the band counts with the part that lies inside.
+            bin_ends_hz = (np.arange(len(powers_ms2) + 1) - 0.5) / window_s
+            shares = np.diff(np.clip(bin_ends_hz, band.low_hz, band.high_hz)) * window_s
+            return float(shares @ powers_ms2)
+    return math.nan
+
+
+def _windows_ms(periods: EvenPeriods, size: int) -> Array:
+    length = len(periods.period_ms)
+    count = math.ceil(2 * length / size) - 1 if length >= size else 0
+    at = np.linspace(0, length - size, count).astype(int)[:, None] + np.arange(size)
+    return periods.period_ms[at[periods.bridged[at].mean(axis=1) <= MOST_BRIDGED]]
+
+
+def _spectrum_ms2(windows_ms: Array) -> Array:
+    """The variance in each frequency bin."""
+    taper = np.hanning(windows_ms.shape[1])
+    spectra = np.fft.rfft(taper * (windows_ms - windows_ms.mean(axis=1, keepdims=True)))
+    return 2 * np.mean(np.abs(spectra) ** 2, axis=0) / (len(taper) * taper @ taper)
 
 
 def porges_bohrer_ln_ms2(periods: EvenPeriods) -> float:

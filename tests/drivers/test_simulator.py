@@ -1,10 +1,15 @@
 import numpy as np
 import pytest
 
+from breathlab.core.pacing.pacer import Pacer, PacingStarted
+from breathlab.core.pacing.plan import Stimulus
+from breathlab.core.pacing.protocol import Segment
+from breathlab.core.pacing.shapes.rests import Free
 from breathlab.core.pacing.shapes.rhythms import Sine
 from breathlab.drivers.simulator.heart import Heart
 from breathlab.drivers.simulator.person import BODY_HZ, Person
-from breathlab.drivers.simulator.source import Simulator
+from breathlab.drivers.simulator.source import Simulator, Truth
+from breathlab.drivers.source import Display
 from tests.virtual import protocol_of, visit
 
 
@@ -50,3 +55,32 @@ def test_a_held_key_breathes_in_and_letting_go_breathes_out():
     experiment.source.lungs.key_held = False
     experiment.run_for(8)
     assert max(truth.volume_l[-3 * BODY_HZ :]) < 0.1
+
+
+def hearing(stimuli, reads_s):
+    """The truth about 60 s in which the stimuli are given."""
+    truth, pacer = Truth(), Pacer()
+    pacer.apply(PacingStarted(0.0, protocol_of(Segment(Free(60), stimuli=stimuli)).plan(1.0)))
+    simulator = Simulator(Person.from_seed(5), truth=truth)
+    simulator.show(Display(pacer.timeline, None, 0.0))
+    for time_s in reads_s:
+        simulator.samples_until(time_s)
+    return truth
+
+
+TONES = tuple(Stimulus(at_s, "tone", 1000) for at_s in (0, 20, 40))
+
+
+def test_tones_bring_a_gasp_and_a_slowing_that_habituates():
+    startled, calm = hearing(TONES, [60]), hearing((Stimulus(20, "silent"),), [60])
+    assert not any(calm.evoked_ms)
+    slowings_ms = np.reshape(startled.evoked_ms[:3000], (3, -1)).max(axis=1)
+    assert slowings_ms == pytest.approx([40, 35.2, 31], abs=0.1)
+    gasps_l = np.subtract(startled.volume_l, calm.volume_l)[:3000].reshape(3, -1).max(axis=1)
+    assert gasps_l == pytest.approx(0.6, abs=0.05)
+
+
+def test_tones_are_answered_alike_however_the_samples_are_read():
+    whole, pieces = hearing(TONES, [30]), hearing(TONES, [*np.arange(0, 30, 0.037), 30])
+    np.testing.assert_allclose(pieces.evoked_ms, whole.evoked_ms, atol=1e-9)
+    np.testing.assert_allclose(pieces.r_peaks_s, whole.r_peaks_s, atol=1e-9)
