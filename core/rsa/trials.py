@@ -61,6 +61,10 @@ class Trial:
     def start_s(self) -> float:
         return self.take.start_s
 
+    @property
+    def end_s(self) -> float:
+        return self.take.end_s
+
 
 def step_trials(
     excerpt: Excerpt,
