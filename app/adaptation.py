@@ -19,8 +19,7 @@ log = logging.getLogger(__name__)
 
 
 def fit_excerpt(excerpt: Excerpt, weights: Weights, kind: str = "auto") -> Fit:
-    times_s = excerpt.beat_times_s - excerpt.start_s
-    return fit_model(excerpt.litres(weights), times_s, excerpt.ibi_ms, kind)
+    return fit_model(*excerpt.for_fitting(weights), kind)
 
 
 class Adaptation:

@@ -71,6 +71,8 @@ class Experiment:
         self.inbox: deque[Event] = deque(maxlen=1000)
         """For events from a thread that must not wait for a lock."""
         self.can_play: Callable[[], bool] = lambda: False
+        self.listeners: list[Callable[[float, Results], None]] = []
+        """Told each chunk's results and the time of their first grid sample, as they come."""
         self.feedback_value = math.nan
         self.lost_samples = 0
         self.limit_s = math.inf
@@ -89,6 +91,10 @@ class Experiment:
     def time_s(self) -> float:
         """How much has arrived, on the sample clock."""
         return self._raw[0].count / self.channels[0].rate_hz
+
+    @property
+    def in_view_s(self) -> tuple[float, float]:
+        return self.time_s - RAW_HISTORY_S, self.time_s
 
     @property
     def settled(self) -> bool:
@@ -125,7 +131,12 @@ class Experiment:
         done = {
             "Connect": True,
             "Calibrate": visit.unit is VolumeUnit.LITRES,
-            "Pace": bool(visit.timeline.takes) and not visit.timeline.running(now_s),
+            "Pace": any(
+                run[-1].end_s <= now_s and not run[0].plan.name.startswith("calibration")
+                for run in visit.timeline.runs(now_s)
+            ),
+            "Model": visit.model is not None and not self.adaptation.provisional,
+            "Feedback": visit.feedback is not None,
         }
         return {step for step, is_done in done.items() if is_done}
 
@@ -248,8 +259,11 @@ class Experiment:
         self.clock.observe(self.time_s)
         for gap in self._gaps.process(chunk):
             self._note(gap)
+        start_s = self._pipeline.grid_time_s
         results = self._pipeline.process(chunk)
         self._history.extend(results)
+        for listener in self.listeners:
+            listener(start_s, results)
         if self.visit.feedback and (results.beats or int(self.time_s) != int(self._seen_s)):
             recent = self.excerpt(self.time_s - LOOK_BACK_S)
             self.feedback_value = present_value(self.visit.feedback.measure, recent, self.time_s)

@@ -25,6 +25,10 @@ class Material(Protocol):
     def time_s(self) -> float:
         """How much there is so far."""
 
+    @property
+    def in_view_s(self) -> tuple[float, float]:
+        """The stretch that the traces show."""
+
     def excerpt(self, start_s: float = 0.0) -> Excerpt: ...
 
     def weigh(self, weights: Weights, calibration: Calibration | None = None) -> None: ...

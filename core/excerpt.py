@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -61,6 +61,19 @@ class Excerpt:
     def litres(self, weights: Weights) -> Array:
         """That sum as RSA models take it: in litres, which are nominal without a calibration."""
         return weights.unit.nominal_l * self.summed(weights)
+
+    def for_fitting(self, weights: Weights) -> tuple[Array, Array, Array]:
+        """Litres, the beats' times from the first of them, and the intervals."""
+        return self.litres(weights), self.beat_times_s - self.start_s, self.ibi_ms
+
+    def without(self, spans_s: Sequence[tuple[float, float]]) -> "Excerpt":
+        """With every interval that reaches into one of the spans made invalid."""
+        ends_s = self.beat_times_s
+        touched = np.zeros(len(ends_s), bool)
+        for start_s, end_s in spans_s:
+            touched[np.searchsorted(ends_s, start_s) : np.searchsorted(ends_s, end_s) + 1] = True
+        pairs = zip(self.beats, touched, strict=True)
+        return replace(self, beats=[replace(b, valid=False) if out else b for b, out in pairs])
 
     def between(self, start_s: float, end_s: float) -> "Excerpt":
         start_s, end_s = max(start_s, self.start_s), min(end_s, 1e9)

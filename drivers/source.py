@@ -35,6 +35,10 @@ class Source(ABC):
     """False if it delivers as fast as it is read."""
     brings_settings = False
     """True if its events set the zero, the weights and the model."""
+    trouble = ""
+    """While samples cannot arrive, why not. The source then delivers NaN as time passes."""
+    measured_rate_hz: float | None = None
+    """The first channel's true rate by the computer's clock, once that is known."""
 
     @abstractmethod
     def open(self) -> tuple[Channel, ...]:

@@ -37,7 +37,7 @@ def run(arguments: Namespace) -> None:
         try:
             experiment.run_for(30)
             calibration = _calibrate(experiment)
-            protocol = load_protocol("sine-6")
+            protocol = load_protocol("identify")
             experiment.pace(protocol)
             experiment.run_for(protocol.duration_s)
         finally:

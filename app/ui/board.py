@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from PySide6.QtCore import Qt, Signal
+from PySide6.QtCore import QSignalBlocker, Qt, Signal
 from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import (
     QFrame,
@@ -18,8 +18,9 @@ from PySide6.QtWidgets import (
 
 from breathlab.app.charts.chart import Chart, Exhibit, Sheet
 from breathlab.app.ui.chartview import ChartView
+from breathlab.app.ui.desk import Desk
+from breathlab.app.ui.tasks import explanation
 from breathlab.app.ui.widgets import Label, clear, column
-from breathlab.core.errors import UserError
 
 
 class SheetView(QFrame):
@@ -68,7 +69,7 @@ class SheetView(QFrame):
 
 @dataclass(frozen=True)
 class Page:
-    """`exhibits` may raise a UserError, which is then shown in their place."""
+    """`exhibits` runs off the GUI thread. A UserError from it is shown in their place."""
 
     title: str
     exhibits: Callable[[], Sequence[Exhibit]]
@@ -78,6 +79,7 @@ class Page:
 class PageView(QWidget):
     point_clicked = Signal(ChartView, float, float)
     row_chosen = Signal(int)
+    """In the table with which the page begins."""
 
     def __init__(self, page: Page) -> None:
         super().__init__()
@@ -90,11 +92,7 @@ class PageView(QWidget):
         whole.setContentsMargins(0, 4, 0, 0)
         self.setLayout(whole)
 
-    def draw(self) -> None:
-        try:
-            exhibits, hint = self.page.exhibits(), ""
-        except UserError as error:
-            exhibits, hint = [], str(error)
+    def draw(self, exhibits: Sequence[Exhibit], hint: str = "") -> None:
         self.hint.say(hint)
         self.hint.setVisible(bool(hint))
         if [isinstance(e, Chart) for e in exhibits] != [
@@ -106,17 +104,18 @@ class PageView(QWidget):
 
     def _lay_out(self, exhibits: Sequence[Exhibit]) -> None:
         clear(self._grid)
-        self.views = [self._view(exhibit) for exhibit in exhibits]
+        self.views = [self._view(exhibit, index == 0) for index, exhibit in enumerate(exhibits)]
         columns = self.page.columns
         for index, view in enumerate(self.views):
             down, across = divmod(index, columns)
             spans = columns - across if view is self.views[-1] else 1
             self._grid.addWidget(view, down, across, 1, spans)
 
-    def _view(self, exhibit: Exhibit) -> ChartView | SheetView:
+    def _view(self, exhibit: Exhibit, first: bool) -> ChartView | SheetView:
         if isinstance(exhibit, Sheet):
             sheet = SheetView()
-            sheet.chosen.connect(self.row_chosen)
+            if first:
+                sheet.chosen.connect(self.row_chosen)
             return sheet
         chart = ChartView()
         chart.clicked.connect(lambda x, y: self.point_clicked.emit(chart, x, y))
@@ -126,15 +125,25 @@ class PageView(QWidget):
 class Board(QTabWidget):
     """Only the page in view is worked out and drawn."""
 
-    def __init__(self, *pages: Page) -> None:
+    def __init__(self, desk: Desk, *pages: Page) -> None:
         super().__init__()
+        self._desk = desk
         self.pages = {page.title: PageView(page) for page in pages}
         for title, view in self.pages.items():
             self.addTab(view, title)
         self.currentChanged.connect(self.draw)
 
     def turn_to(self, title: str) -> None:
-        self.setCurrentWidget(self.pages[title])
+        with QSignalBlocker(self):
+            self.setCurrentWidget(self.pages[title])
+        self.draw()
 
     def draw(self) -> None:
-        self.pages[self.tabText(self.currentIndex())].draw()
+        view = self.pages[self.tabText(self.currentIndex())]
+
+        def failed(error: Exception) -> None:
+            view.draw([], explanation(error))
+
+        self._desk.run(
+            f"Working out: {view.page.title}", lambda _: view.page.exhibits(), view.draw, failed
+        )

@@ -13,7 +13,7 @@ from breathlab.app.charts.chart import Chart, Ink, Mark, Range, Series
 from breathlab.app.ui.theme import colour
 from breathlab.app.ui.widgets import Label, column, row
 
-AXIS_WIDTH = 52
+AXIS_WIDTH = 62
 MOST_TEXTS = 24
 
 _SYMBOLS = {Mark.DOTS: "o", Mark.RINGS: "o", Mark.CROSSES: "x"}

@@ -19,6 +19,7 @@ from breathlab.app.ui.rail import Rail
 from breathlab.app.ui.steps.calibrate import CalibrateStep
 from breathlab.app.ui.steps.connect import ConnectStep
 from breathlab.app.ui.steps.feedback import FeedbackStep
+from breathlab.app.ui.steps.model import ModelStep
 from breathlab.app.ui.steps.pace import PaceStep
 from breathlab.app.ui.steps.step import Step
 from breathlab.app.ui.subject.window import SubjectWindow
@@ -34,7 +35,7 @@ from breathlab.drivers.folders import RESOURCES
 from breathlab.drivers.formats import FORMATS, open_recording
 from breathlab.drivers.replay import Replay
 
-STEPS: tuple[type[Step], ...] = (ConnectStep, CalibrateStep, PaceStep, FeedbackStep)
+STEPS: tuple[type[Step], ...] = (ConnectStep, CalibrateStep, PaceStep, ModelStep, FeedbackStep)
 CONTROLS_WIDTH = 320
 
 

@@ -130,13 +130,17 @@ class Timeline:
                 if max(from_s, stroke.start_s) <= at_s < min(until_s, self._starts[index + 1]):
                     yield at_s, stimulus
 
+    def runs(self, until_s: float) -> list[list[Take]]:
+        """The takes that have begun, protocol by protocol."""
+        begun = (take for take in self.takes if take.start_s < until_s)
+        return [list(run) for _, run in groupby(begun, lambda take: id(take.plan))]
+
     def rate_series(self, until_s: float) -> list[Take]:
-        """The takes so far of the latest run whose plan compares several steady rates."""
-        runs = (list(run) for _, run in groupby(self.takes[::-1], lambda take: id(take.plan)))
-        for run in runs:
+        """The latest run whose plan compares several steady rates."""
+        for run in reversed(self.runs(until_s)):
             rates = {b.rate_per_min for b in run[0].plan.blocks if b.shape in ("sine", "triangle")}
             if len(rates) > 2:
-                return [take for take in run[::-1] if take.start_s < until_s]
+                return run
         return []
 
     @cached_property

@@ -15,10 +15,8 @@ from breathlab.core.errors import UserError
 from breathlab.core.excerpt import Excerpt
 from breathlab.core.pacing.scoring import crossing_s
 from breathlab.core.rsa.ensemble import Ensemble, course_times_s, courses, known_mean
-from breathlab.core.rsa.trials import BEFORE_S, Edge, Trial, step_trials
+from breathlab.core.rsa.trials import BEFORE_S, Edge, Trial
 from breathlab.core.signals.channels import Array
-
-__all__ = ["StepAverages", "Trial", "average_steps", "step_trials"]
 
 BASELINE_S = -1.0, 0.0
 BREATH_BASELINE_S = -1.5, -0.5

@@ -95,3 +95,16 @@ def test_intervals_are_within_1_ms_of_the_virtual_hearts(seed):
     found_s = excerpt.beat_times_s[: len(true_s)]
     assert np.abs(found_s - true_s).max() < 0.01
     assert np.sqrt(np.mean((np.diff(found_s) - np.diff(true_s)) ** 2)) < 0.001
+
+
+def test_a_new_model_sets_in_without_a_jump():
+    simulator = Simulator(Person.from_seed(3))
+    channels, chunk = simulator.open(), simulator.samples_until(100)
+    late, early = (
+        run(channels, [chunk], [SETTINGS[0], Modelled(at_s, TYPICAL)]) for at_s in (60, 3)
+    )
+    after = late.beat_times_s >= 60
+    share = (late.ibi_ms - late.corrected_ibi_ms)[after] / (early.ibi_ms - early.corrected_ibi_ms)[
+        after
+    ]
+    np.testing.assert_allclose(share, np.minimum((late.beat_times_s[after] - 60) / 4, 1), atol=0.1)

@@ -70,6 +70,7 @@ class CalibrateStep(Step):
             card("1  Check the belts", self.belts), self._breathing_card(), self._result_card()
         )
         self.board = Board(
+            desk,
             Page("Fit", lambda: charts.fit_exhibits(self._fit())),
             Page("Breaths", lambda: [breath_sheet(latest_breaths(desk.at_hand(), 20, 180))], 1),
             Page("Diagnostics", lambda: charts.diagnostics(self._fit())),

@@ -52,7 +52,7 @@ class FeedbackStep(Step):
             self._feedback_card(),
             card("Resonance", about, self.verdict, row(self.assess, self.train)),
         )
-        self.board = Board(Page("Resonance", self._exhibits))
+        self.board = Board(desk, Page("Resonance", self._exhibits))
         self.board.draw()
 
     def _feedback_card(self) -> QFrame:

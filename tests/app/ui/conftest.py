@@ -1,5 +1,5 @@
 import pytest
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QPoint, Qt
 
 from breathlab.app.ui.operator import OperatorWindow
 from tests.virtual import visit
@@ -33,7 +33,9 @@ class Operator:
     def click(self, widget):
         assert widget.isVisible()
         assert widget.isEnabled()
-        self.qtbot.mouseClick(widget, Qt.MouseButton.LeftButton)
+        self.qtbot.mouseClick(
+            widget, Qt.MouseButton.LeftButton, pos=QPoint(8, widget.height() // 2)
+        )
         self.settle()
 
     def type(self, widget, text):

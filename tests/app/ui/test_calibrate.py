@@ -40,6 +40,7 @@ def test_calibrating_from_typed_readings_by_clicks_and_keys(operator, home):
     assert "still holds" in operator.notice
     for title in step.board.pages:
         step.board.turn_to(title)
+        operator.settle()
         assert step.board.pages[title].views, title
     assert step.board.pages["Saved"].views[0].sheet.header == ("Placement", "supine")
 

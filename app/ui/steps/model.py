@@ -1,0 +1,305 @@
+"""The Model step."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from PySide6.QtWidgets import QFrame, QSpinBox
+
+from breathlab.app import modelling
+from breathlab.app.analysis import Progress
+from breathlab.app.charts import lanes
+from breathlab.app.charts.chart import Exhibit
+from breathlab.app.charts.evoked import evoked_exhibits
+from breathlab.app.charts.indices import index_sheet
+from breathlab.app.charts.model import comparison_sheet, filter_exhibits, quality_exhibits, verdict
+from breathlab.app.charts.trials import (
+    average_exhibits,
+    extremes_sheet,
+    step_response_of,
+    trial_sheet,
+)
+from breathlab.app.material import Material
+from breathlab.app.modelling import Fitted, Selection, Stretch
+from breathlab.app.ui.board import Board, Page
+from breathlab.app.ui.desk import Desk
+from breathlab.app.ui.dialogs import ask_to_open, ask_to_save
+from breathlab.app.ui.steps.knobs import Knobs
+from breathlab.app.ui.steps.step import Step
+from breathlab.app.ui.widgets import Choice, Label, card, form, row, tick
+from breathlab.core.errors import UserError
+from breathlab.core.excerpt import Excerpt
+from breathlab.core.rsa.averaging import StepAverages, average_steps
+from breathlab.core.rsa.coefficients import coefficients
+from breathlab.core.rsa.comparison import Ranking, compare
+from breathlab.core.rsa.evoked import evoked
+from breathlab.core.rsa.indices import indices
+from breathlab.core.rsa.kinds import KIND_TITLES
+from breathlab.core.rsa.model import RsaModel
+from breathlab.core.rsa.trials import Trial
+from breathlab.drivers.folders import safe_name, user_folder
+from breathlab.drivers.models import MODELS
+from breathlab.drivers.protocols import load_protocol
+from breathlab.drivers.spreadsheet import write_json
+
+REDRAW_EVERY_S = 10
+
+
+@dataclass(frozen=True)
+class Shown:
+    """All that the pages need of the controls. They are worked out off the GUI thread."""
+
+    selection: Selection = Selection()  # noqa: RUF009 - frozen, so it can be shared
+    on_flank: bool = True
+    by_hand: RsaModel | None = None
+    marker: str | None = None
+    trial: int | None = None
+
+
+class ModelStep(Step):
+    title = "Model"
+    purpose = "Fits this person's RSA, and takes it out of the heart rate."
+    shown_lanes = (lanes.heart_rate,)
+    board: Board
+
+    def __init__(self, desk: Desk) -> None:
+        super().__init__(desk)
+        self.shown = Shown()
+        self.fitted: Fitted | None = None
+        self._rankings: list[Ranking] = []
+        self._trials: list[Trial] = []
+        self._material: Material | None = None
+        self._model: RsaModel | None = None
+        self._drawn: object = None
+        self.board = Board(
+            desk,
+            Page("Averages", self._averages),
+            Page("Trials", self._trial_sheets),
+            Page("Filter", lambda: filter_exhibits(self._model_shown())),
+            Page("Quality", self._quality),
+            Page("Compare", self._comparison, 1),
+            Page("Indices", self._indices, 1),
+            Page("Evoked", self._evoked),
+        )
+        self.board.pages["Trials"].row_chosen.connect(self._toggle_trial)
+        self.lay_out(self._fit_card(), self._view_card(), self._hand_card())
+
+    def _fit_card(self) -> QFrame:
+        self.stretch = Choice([(one.value, one) for one in Stretch]).on_change(self._read_controls)
+        self.kind = Choice([(title, kind) for kind, title in KIND_TITLES.items()])
+        self.identify = self.button(
+            "Pace for it",
+            lambda: self.desk.pace(load_protocol("identify")),
+            "Runs the identify protocol: under ten minutes, and the best basis for a model",
+        )
+        self.fit = self.button("Fit", self._fit, "Fit on the stretch, and use the model", "primary")
+        self.compare = self.button("Compare", self._compare, "Rank all models on the stretch")
+        self.adapt = tick("Keep adapting", tip="Refit every two minutes on the last ten")
+        self.adapt.clicked.connect(self._set_adapting)
+        self.verdict = Label()
+        self.save = self.button("Save", self._save, "Keep the model for this person's next visit")
+        load = self.button("Load…", self._ask_to_load)
+        self.export = self.button("Export…", self._ask_to_export, "Write the filter's coefficients")
+        return card(
+            "",
+            form(("Stretch", self.stretch), ("Model", self.kind)),
+            row(self.identify, self.fit, self.compare),
+            self.adapt,
+            self.verdict,
+            row(self.save, load, self.export),
+        )
+
+    def _view_card(self) -> QFrame:
+        self.align = Choice([("the actual flank", True), ("the cue", False)]).on_change(
+            self._read_controls
+        )
+        self.marker = Choice().on_change(self._read_controls)
+        self.trial = QSpinBox(prefix="no. ", minimum=0)
+        self.trial.setSpecialValueText("all")
+        self.trial.valueChanged.connect(self._read_controls)
+        return card("", form(("Align on", self.align), ("Evoked by", row(self.marker, self.trial))))
+
+    def _hand_card(self) -> QFrame:
+        self.knobs = Knobs(self._turned)
+        self.use = self.button("Use these values", self._use_by_hand)
+        self.reset = self.button("Reset", lambda: self._present_model(self._model))
+        return card("By hand", self.knobs, row(self.use, self.reset))
+
+    def refresh(self) -> None:
+        material, experiment = self.desk.material, self.desk.experiment
+        model = material.visit.model if material else None
+        if material is not self._material:
+            self._material, self.fitted, self._rankings = material, None, []
+            self.shown = replace(self.shown, selection=Selection(self.stretch.value))
+            self.verdict.say("")
+        if model != self._model and (self.shown.by_hand is None or model is None):
+            self._present_model(model)
+        if self.fitted is None or self.fitted.fit.model != model:
+            self.verdict.say(
+                _standing(model, bool(experiment and experiment.adaptation.active)), "muted"
+            )
+        for control in (self.identify, self.adapt):
+            control.setEnabled(experiment is not None)
+        for control in (self.save, self.export):
+            control.setEnabled(model is not None)
+        for control in (self.use, self.reset):
+            control.setEnabled(self.shown.by_hand is not None)
+        self.adapt.setChecked(bool(experiment and experiment.adaptation.keep_adapting))
+        self._offer_markers([m.label for m in tuple(material.visit.markers)] if material else [])
+        state = self.shown, model, material and (id(material), material.time_s // REDRAW_EVERY_S)
+        if state != self._drawn:
+            self._drawn = state
+            self.board.draw()
+
+    def _offer_markers(self, labels: list[str]) -> None:
+        distinct = list(dict.fromkeys(labels))
+        if distinct != [self.marker.itemText(index) for index in range(self.marker.count())]:
+            self.marker.offer([(label, label) for label in distinct])
+            self._read_controls()
+        self.trial.setMaximum(labels.count(self.marker.value))
+
+    def _read_controls(self) -> None:
+        self.shown = replace(
+            self.shown,
+            selection=replace(self.shown.selection, stretch=self.stretch.value),
+            on_flank=self.align.value,
+            marker=self.marker.value,
+            trial=self.trial.value() - 1 if self.trial.value() else None,
+        )
+
+    def _present_model(self, model: RsaModel | None) -> None:
+        self._model, self.shown = model, replace(self.shown, by_hand=None)
+        self.knobs.present(model)
+
+    def _turned(self, model: RsaModel) -> None:
+        self.shown = replace(self.shown, by_hand=model)
+        self.refresh()
+
+    def _toggle_trial(self, index: int) -> None:
+        selection = self.shown.selection.toggled(self._trials[index])
+        self.shown = replace(self.shown, selection=selection)
+        self.refresh()
+
+    def _set_adapting(self) -> None:
+        adaptation = self.desk.running().adaptation
+        adaptation.keep_adapting, adaptation.kind = self.adapt.isChecked(), self.kind.value
+
+    def _fit(self) -> None:
+        material, selection, kind = self.desk.at_hand(), self.shown.selection, self.kind.value
+
+        def done(fitted: Fitted) -> None:
+            if not material.use_model(fitted.fit.model, fitted.weights):
+                raise UserError("The calibration changed during the fit. Press Fit again.")
+            self.fitted = fitted
+            self._present_model(fitted.fit.model)
+            self.verdict.say(verdict(fitted.fit), "heading")
+            self.board.draw()
+
+        self.desk.run(
+            "Fitting the model", lambda _: modelling.fit_selection(material, selection, kind), done
+        )
+
+    def _compare(self) -> None:
+        material, selection = self.desk.at_hand(), self.shown.selection
+
+        def work(progress: Progress) -> list[Ranking]:
+            excerpt = modelling.usable(material, selection)
+            return compare(*excerpt.for_fitting(modelling.weights_of(material)), progress)
+
+        def done(rankings: list[Ranking]) -> None:
+            self._rankings = rankings
+            self.board.turn_to("Compare")
+
+        self.desk.run("Comparing the models", work, done)
+
+    def _use(self, model: RsaModel) -> None:
+        material = self.desk.at_hand()
+        material.use_model(model, modelling.weights_of(material))
+        self._present_model(model)
+
+    def _use_by_hand(self) -> None:
+        self._use(self._model_shown())
+
+    def _save(self) -> None:
+        self.desk.tell(f"The model is saved as {modelling.save_model(self.desk.at_hand())}")
+
+    def _ask_to_load(self) -> None:
+        self.desk.at_hand()
+        ask_to_open(self, "Load a model", user_folder("models"), "*.json", self.load)
+
+    def load(self, path: Path) -> None:
+        with self.desk.guard():
+            material, saved = self.desk.at_hand(), MODELS.load(path)
+            self._use(saved.model)
+            doubts = modelling.doubts(saved, material.subject, material.visit.unit)
+            self.desk.noticed.emit(
+                " ".join([f"Using the model in {path.name}.", *doubts]), bool(doubts)
+            )
+
+    def _ask_to_export(self) -> None:
+        name = f"{safe_name(self.desk.at_hand().subject)}_coefficients.json"
+        ask_to_save(
+            self, "Export the coefficients", self.desk.preferences.recordings / name, self.export_to
+        )
+
+    def export_to(self, path: Path) -> None:
+        with self.desk.guard():
+            write_json(path, coefficients(self._model_shown()))
+            self.desk.tell(f"The filter's coefficients are in {path}")
+
+    # The pages
+
+    def _model_shown(self) -> RsaModel:
+        return self.shown.by_hand or modelling.model_in_use(self.desk.at_hand())
+
+    def _averaged(self, excerpt: Excerpt, trials: list[Trial]) -> StepAverages:
+        weights = self.desk.at_hand().visit.weights
+        return average_steps(excerpt, trials, on_flank=self.shown.on_flank, weights=weights)
+
+    def _averages(self) -> list[Exhibit]:
+        shown, material = self.shown, self.desk.at_hand()
+        excerpt = shown.selection.excerpt(material)
+        averages = self._averaged(excerpt, shown.selection.trials(material, excerpt))
+        return average_exhibits(averages, step_response_of(shown.by_hand or material.visit.model))
+
+    def _trial_sheets(self) -> list[Exhibit]:
+        shown, material = self.shown, self.desk.at_hand()
+        excerpt = shown.selection.excerpt(material)
+        self._trials = trials = shown.selection.trials(material, excerpt)
+        if trials and not any(trial.used for trial in trials):
+            return [trial_sheet(trials)]
+        return [trial_sheet(trials), extremes_sheet(self._averaged(excerpt, trials))]
+
+    def _quality(self) -> list[Exhibit]:
+        if (fitted := self.fitted) is None:
+            raise UserError("Press Fit. The model is then judged on beats that it did not see.")
+        return quality_exhibits(fitted.excerpt, fitted.weights, fitted.fit)
+
+    def _comparison(self) -> list[Exhibit]:
+        if not self._rankings:
+            raise UserError(
+                "Press Compare to rank all models, and the old corrections, on the stretch."
+            )
+        return [comparison_sheet(self._rankings)]
+
+    def _indices(self) -> list[Exhibit]:
+        material = self.desk.at_hand()
+        return [
+            index_sheet(indices(self.shown.selection.excerpt(material), material.visit.weights))
+        ]
+
+    def _evoked(self) -> list[Exhibit]:
+        shown, material = self.shown, self.desk.at_hand()
+        markers = [
+            marker for marker in tuple(material.visit.markers) if marker.label == shown.marker
+        ]
+        if not markers:
+            raise UserError("There are no markers yet. Press Mark, or run a protocol with tones.")
+        return evoked_exhibits(evoked(shown.selection.excerpt(material), markers), shown.trial)
+
+
+def _standing(model: RsaModel | None, automatic: bool) -> str:
+    if model is None:
+        return "There is no model yet."
+    if automatic:
+        return "An automatic model is in use, and is refitted as the visit goes on."
+    return f"In use: {KIND_TITLES.get(model.kind, model.kind)}."
