@@ -65,7 +65,9 @@ def frequency_response(model: RsaModel, direction: Direction, frequencies_hz: Ar
 
 def roots(model: RsaModel, direction: Direction) -> Roots:
     """The poles and zeros of the recursive part of `frequency_response`."""
-    numerator, denominator, poles = np.zeros(1), np.ones(1), []
+    numerator: Array = np.zeros(1)
+    denominator: Array = np.ones(1)
+    poles = []
     for own, b in _numerators(model, direction).items():
         numerator = np.polyadd(np.polymul(numerator, own.denominator), np.polymul(b, denominator))
         denominator = np.polymul(denominator, own.denominator)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import interpolate, signal
 
 from breathlab.core.rsa.filter import RsaFilter
+from breathlab.core.rsa.fitting import fit_model
 
 RATE_HZ = 100
 TABLE_4_4 = {
@@ -55,6 +56,11 @@ def subject(seed, duration_s=900, holds=True):
     return Subject(
         measured_l, beats_s[1:], 1000 * np.diff(beats_s), np.diff(area) / np.diff(beats_s)
     )
+
+
+@cache
+def fitted(kind):
+    return fit_model(*subject(0).until(300), kind)
 
 
 def breathing(random, duration_s, holds):

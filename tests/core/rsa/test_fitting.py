@@ -43,7 +43,7 @@ def test_explained_foretells_what_is_removed_later():
     assert fit.explained == pytest.approx(later, abs=0.1)
 
 
-@pytest.mark.parametrize("kind", ["auto", "linear"])
+@pytest.mark.parametrize("kind", ["auto", "linear", "foerster"])
 @pytest.mark.parametrize("seed", range(3))
 def test_the_breathing_of_another_person_corrects_nothing(seed, kind):
     _, times_s, ibi_ms = subject(seed).until(300)

@@ -3,7 +3,7 @@ import math
 import msgspec
 import pytest
 
-from breathlab.core.rsa.model import Branch, Direction, Drive, Poles, Response, RsaModel
+from breathlab.core.rsa.model import Branch, Direction, Drive, Kernel, Poles, Response, RsaModel
 
 SAVED = b"""{"kind": "auto", "mean_ibi_ms": 900.0, "branches": [{
     "drive": {"direction": "exhale", "noise_floor": 0.02, "saturation": 0.5},
@@ -27,6 +27,11 @@ def test_the_denominator_is_the_product_of_resonator_and_lag():
     assert Poles(2.0, 0.5).denominator == (1, 2, 4)
 
 
+def test_lags_multiply_out():
+    # (1 + 2 s)(1 + 0.5 s)(1 + 3 s)
+    assert Poles.of_lags(2.0, 0.5, 3.0).denominator == pytest.approx((3, 8.5, 5.5, 1))
+
+
 @pytest.mark.parametrize(
     ("cls", "values"),
     [
@@ -41,6 +46,10 @@ def test_the_denominator_is_the_product_of_resonator_and_lag():
         (Drive, (Direction.INHALE, -0.1)),
         (Drive, (Direction.INHALE, 0.0, 0.0)),
         (Branch, (Drive(Direction.INHALE), (), math.nan)),
+        (Kernel, (0.0, (1.0,))),
+        (Kernel, (0.5, ())),
+        (Kernel, (0.5, (math.nan,))),
+        (Kernel, (1e9, (1.0,))),
         (RsaModel, ("",)),
         (RsaModel, ("auto", (), 0.0)),
     ],
