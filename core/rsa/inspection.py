@@ -65,12 +65,10 @@ def frequency_response(model: RsaModel, direction: Direction, frequencies_hz: Ar
 
 def roots(model: RsaModel, direction: Direction) -> Roots:
     """The poles and zeros of the recursive part of `frequency_response`."""
-    numerator: Array = np.zeros(1)
-    denominator: Array = np.ones(1)
-    poles = []
+    numerator, denominator, poles = np.zeros(1), np.ones(1), []
     for own, b in _numerators(model, direction).items():
         numerator = np.polyadd(np.polymul(numerator, own.denominator), np.polymul(b, denominator))
-        denominator = np.polymul(denominator, own.denominator)
+        denominator = np.polymul(denominator, own.denominator).astype(float)
         poles += np.roots(own.denominator).tolist()
     zeros = []
     for zero in np.roots(numerator):
