@@ -1,63 +1,131 @@
 """The serial transport that all boards share."""
 
 import time
-
-import numpy as np
-import serial
+from collections.abc import Callable
 
 from breathlab.core.errors import UserError
-from breathlab.core.signals.channels import Channel
+from breathlab.core.signals.channels import Array, Channel
 from breathlab.core.signals.roles import Wiring, wire
 from breathlab.drivers.boards.board import Board
+from breathlab.drivers.boards.connection import NO_FRAMES, Connection
+from breathlab.drivers.boards.port import WAIT_S, Link, Port
+from breathlab.drivers.boards.timekeeper import STALL_S, Timekeeper
+from breathlab.drivers.recording import check_limits
 from breathlab.drivers.source import Delivery, Source
 
-CONNECT_S = 4.5
-READ_TIMEOUT_S = 0.02
-
-
-class Port:
-    def __init__(self, name: str, baud: int) -> None:
-        try:
-            self._serial = serial.Serial(name, baud, timeout=READ_TIMEOUT_S, exclusive=True)
-        except (OSError, ValueError) as error:
-            raise UserError(f"{name} cannot be opened: {error}. Check the port's name.") from error
-
-    def send(self, data: bytes) -> None:
-        self._serial.write(data)
-
-    def receive(self) -> bytes:
-        return self._serial.read(max(self._serial.in_waiting, 1))
-
-    def close(self) -> None:
-        self._serial.close()
+SILENCE_S = 1.2
+"""An FTDI chip on Windows can hold good data back for about a second."""
+PATIENCE_S = 1.5
+"""How much longer a silent port stays open, since opening it again resets many boards."""
+RETRY_S = 0.25
 
 
 class SerialSource(Source):
-    def __init__(self, port: str, board: Board, wiring: Wiring, baud: int | None = None) -> None:
-        self.description = f"Board on {port}"
-        self._name, self._board, self._baud, self._wiring = port, board, baud or board.baud, wiring
+    """Once open it never ends: without a board it delivers NaN, and tries to reconnect."""
+
+    def __init__(
+        self,
+        port: str,
+        board: Board,
+        wiring: Wiring,
+        baud: int | None = None,
+        *,
+        clock: Callable[[], float] = time.perf_counter,
+        sleep: Callable[[float], None] = time.sleep,
+        link: Callable[[str, int], Link] = Port,
+    ) -> None:
+        self.description = f"{board.title} on {port}"
+        self._port, self._board, self._baud, self._wiring = port, board, baud or board.baud, wiring
+        self._clock, self._sleep, self._link = clock, sleep, link
+        self._connection: Connection | None = None
+        self._rejected_before = 0
+        self._silent_s = self._retry_at_s = 0.0
+
+    @property
+    def rejected(self) -> int:
+        """How many bytes belonged to no good frame."""
+        decoder = self._connection and self._connection.decoder
+        return self._rejected_before + (decoder.rejected if decoder else 0)
 
     def open(self) -> tuple[Channel, ...]:
-        self._port = Port(self._name, self._baud)
+        self._board.check_rate(self._wiring.rate_hz)
+        if self._baud < 0:
+            raise UserError(f"{self._baud} is no baud rate. Try --baud {self._board.baud}.")
+        connection = self._connect()
         try:
-            self._decoder = self._board.start(self._port, self._wiring.rate_hz)
-            deadline = time.monotonic() + CONNECT_S
-            while not self._decoder.channels:
-                if time.monotonic() > deadline:
-                    raise UserError(f"No samples come from {self._name}. Check board and baud.")
-                self._first = self._decoder.feed(self._port.receive())
-            return wire(self._decoder.channels, self._wiring)
+            while not len(frames := connection.poll()):
+                pass
+            decoder = connection.decoder
+            assert decoder is not None
+            self._layout, self._rate_hz = decoder.layout, decoder.channels[0].rate_hz
+            check_limits("The board", len(decoder.channels), self._rate_hz)
+            self._timekeeper = Timekeeper(self._rate_hz, len(decoder.channels))
+            self._read_at_s = self._clock()
+            self._timekeeper.take(frames, self._read_at_s, decoder.modulus)
+            return wire(decoder.channels, self._wiring)
         except BaseException:
-            self._port.close()
+            self.close()
             raise
 
     def read(self) -> Delivery:
-        try:
-            frames = self._decoder.feed(self._port.receive())
-        except OSError as error:
-            raise UserError(f"{self._name} was unplugged. What came before is kept.") from error
-        frames, self._first = np.vstack((self._first, frames)), frames[:0]
-        return Delivery(tuple(frames.T))
+        frames = self._poll()
+        now_s = self._clock()
+        # Time during which nobody listened is not the board's silence.
+        listened_s, self._read_at_s = min(now_s - self._read_at_s, STALL_S), now_s
+        self._silent_s = 0.0 if len(frames) else self._silent_s + listened_s
+        decoder = self._connection and self._connection.decoder
+        self._timekeeper.take(frames, now_s, decoder.modulus if decoder else 1)
+        self._watch(now_s)
+        self.measured_rate_hz = self._timekeeper.meter.measured_hz
+        rows = self._timekeeper.give()
+        return Delivery(tuple(rows.T))
 
     def close(self) -> None:
-        self._port.close()
+        if self._connection:
+            self._rejected_before = self.rejected
+            self._connection.close()
+            self._connection = None
+
+    def _connect(self) -> Connection:
+        link = self._link(self._port, self._baud)
+        rate_hz = self._wiring.rate_hz
+        self._connection = Connection(self._port, link, self._board, rate_hz, self._clock)
+        return self._connection
+
+    def _poll(self) -> Array:
+        if not self._connection and self._clock() < self._retry_at_s:
+            self._sleep(WAIT_S)
+            return NO_FRAMES
+        connection = self._connection or self._connect()
+        was_streaming = connection.streaming
+        try:
+            frames = connection.poll()
+        except UserError as error:
+            self._disconnect(str(error))
+            return NO_FRAMES
+        if len(frames) and connection.decoder and not was_streaming:
+            if connection.decoder.layout != self._layout:
+                self._disconnect(
+                    f"The board on {self._port} has other channels than this recording. Connect "
+                    "the first board again, or start a new recording."
+                )
+                return NO_FRAMES
+            self._timekeeper.expect_new_stream()
+        return frames
+
+    def _watch(self, now_s: float) -> None:
+        """Raises and clears `trouble`, and keeps the sample clock going meanwhile."""
+        overdue_s = self._silent_s - SILENCE_S - 1 / self._rate_hz
+        if not (self._connection and self._connection.streaming):
+            self._timekeeper.fill(now_s)
+        elif overdue_s > 0:
+            self.trouble = f"No data comes from {self._port}. Check the board's cable and power."
+            self._timekeeper.fill(now_s)
+            if overdue_s > PATIENCE_S:
+                self._disconnect(self.trouble)
+        elif not self._timekeeper.is_filling:
+            self.trouble = ""
+
+    def _disconnect(self, trouble: str) -> None:
+        self.close()
+        self.trouble, self._retry_at_s = trouble, self._clock() + RETRY_S
