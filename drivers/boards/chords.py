@@ -1,6 +1,6 @@
 """Boards with the Chords firmware of Upside Down Labs."""
 
-import math
+import re
 import struct
 from dataclasses import dataclass
 from itertools import cycle
@@ -44,7 +44,8 @@ MODELS = {
     "NPG-LITE": Model(None, 12, 500.0),
 }
 _NAME = rb"(%b|(?<![^\n])[A-Z\d]{2,20}-[A-Z\d-]{1,30})\r?\n" % "|".join(MODELS).encode()
-_TWO_FRAMES = rb"%b.(.{6}|.{12})%b.(?:.{6}|.{12})%b" % (SYNC, END + SYNC, END + SYNC)
+_TWO_FRAMES = rb"%b.(.{6}|.{12})%b.(?:.{6}|.{12})%b".replace(b"%b", re.escape(END + SYNC))
+"""The samples between sync bytes: an NPG-Lite has 3 or 6 of them."""
 
 
 class ChordsDecoder(FrameDecoder):
@@ -76,10 +77,7 @@ class ChordsBoard(Board):
             )
         model = MODELS[name]
         dialogue.say(b"START\n")  # any further byte could stop the stream
-        inputs = model.inputs
-        while inputs is None:
-            frames = yield from dialogue.expect(_TWO_FRAMES, math.inf)
-            inputs = len(frames[1]) // 2 if frames else None
+        inputs = model.inputs or len((yield from dialogue.wait_for(_TWO_FRAMES))[1]) // 2
         return ChordsDecoder(rate_hz or model.rate_hz, inputs, model.bits)
 
     def _identify(self, dialogue: Dialogue) -> Steps[str]:

@@ -55,6 +55,12 @@ class Dialogue:
             yield
         return match
 
+    def wait_for(self, reply: bytes) -> Steps[re.Match[bytes]]:
+        """Without a limit of its own: whoever steps the handshake gives up in time."""
+        while not (match := re.search(reply, self.heard, re.DOTALL)):
+            yield
+        return match
+
     def ask(self, command: bytes, reply: bytes, every_s: float) -> Steps[re.Match[bytes]]:
         """Asks until there is an answer, since a board that is booting ignores commands."""
         self.say(command)

@@ -18,10 +18,13 @@ LATE_AFTER_BREAK_S = 0.012
 """Just under the shortest wrap of a counter, which is the BITalino's 16 ms."""
 COUNTER_FITS_S = 0.1
 """A counter that is further than this from the clock has started again."""
-SETTLE_S, CATCHING_UP_S = 0.4, 0.02
-"""A backlog has ended once the frames gain less than the second within the first."""
-MAX_HOLD_S = 20.0
+CATCHING_UP_S = 0.02
+SETTLE_S = 0.4
+"""A backlog has ended once the frames gain less than CATCHING_UP_S on the clock in this time."""
+MAX_HOLD_S = 120.0
+"""More than any system buffers for a port, so that no backlog is cut short."""
 STALL_S = 0.1
+"""A reader that has not looked at the port for this long was held up."""
 FILL_BEHIND_S = 0.1
 """NaN stays this far behind the clock, to leave room for frames that are on their way."""
 MAX_FILL_S = 10.0
@@ -35,9 +38,10 @@ class _Doubt:
     """Frames held back until it is clear whether they are late, or follow a gap."""
 
     modulus: int
-    joint: int
-    """Before which frame a gap goes, unless a lost frame shows the place."""
+    after_stall: bool
     gained_at_s: float
+    backlog: int = 0
+    """How many of the frames came while they were still gaining on the clock."""
     batches: list[Array] = field(default_factory=list)
     count: int = 0
     broken: bool = False
@@ -71,9 +75,8 @@ class Timekeeper:
         if not len(frames):
             return
         if not self._doubt and self._is_doubtful(frames, now_s, modulus):
-            # What waited for a stalled reader is older than anything that the port dropped.
-            joint = len(frames) if stalled and not self.is_filling else 0
-            self._doubt = _Doubt(1 if self._new_stream else modulus, joint, now_s)
+            after_stall = stalled and not self.is_filling
+            self._doubt = _Doubt(1 if self._new_stream else modulus, after_stall, now_s)
         if self._doubt:
             self._weigh(self._doubt, frames, now_s)
         else:
@@ -121,16 +124,17 @@ class Timekeeper:
         return (
             self._new_stream
             or late_s > LATE_S
-            or (late_s > LATE_AFTER_BREAK_S and modulus > 1 and len(_lost_rows(frames)) > 0)
+            or (late_s > LATE_AFTER_BREAK_S and modulus > 1 and bool(_lost_rows(frames)))
         )
 
     def _weigh(self, doubt: _Doubt, frames: Array, now_s: float) -> None:
         doubt.batches.append(frames)
         doubt.count += len(frames)
-        doubt.broken = doubt.broken or (doubt.modulus > 1 and len(_lost_rows(frames)) > 0)
+        doubt.broken = doubt.broken or (doubt.modulus > 1 and bool(_lost_rows(frames)))
         doubt.least_lag = min(doubt.least_lag, self._due(now_s) - self._placed - doubt.count)
         if doubt.least_lag < doubt.lag_at_gain - CATCHING_UP_S * self._rate_hz:
             doubt.lag_at_gain, doubt.gained_at_s = doubt.least_lag, now_s
+            doubt.backlog = doubt.count
         settled = now_s - doubt.gained_at_s > SETTLE_S or doubt.count > MAX_HOLD_S * self._rate_hz
         missing = self._missing(doubt)
         if settled or not missing:
@@ -148,8 +152,7 @@ class Timekeeper:
 
     def _resolve(self, doubt: _Doubt, missing: int) -> None:
         frames = np.concatenate(doubt.batches)
-        lost = _lost_rows(frames)
-        joint = 0 if self._new_stream else lost[0] if len(lost) else doubt.joint
+        joint = self._joint(doubt, frames)
         self._place(frames[:joint])
         covered = min(missing, self._filled)
         self._ready.append(missing - covered)
@@ -160,6 +163,15 @@ class Timekeeper:
             self._recent = deque([Arrival(self._looked_at_s, self._placed)], MAX_RECENT)
             self.meter.start_over()
         self._doubt, self._new_stream = None, False
+
+    def _joint(self, doubt: _Doubt, frames: Array) -> int:
+        """Before which of the frames the gap lies."""
+        if self._new_stream:
+            return 0
+        if lost := _lost_rows(frames):
+            return lost[0]
+        # What waited for a stalled reader is older than anything that the port dropped.
+        return doubt.backlog if doubt.after_stall else 0
 
     def _place(self, frames: Array) -> None:
         """Frames for whose time NaN has gone out already are dropped, or all would shift."""

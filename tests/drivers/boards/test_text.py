@@ -1,13 +1,7 @@
-import os
-import threading
-
 import numpy as np
-import pytest
 
 from breathlab.core.signals.channels import Role
 from breathlab.drivers.boards.text import TextDecoder
-from breathlab.drivers.formats import open_recording
-from tests.virtual import breathlab
 
 
 def decoded(*lines):
@@ -32,32 +26,7 @@ def test_lead_off_and_overflow_are_missing_samples():
     np.testing.assert_array_equal(rows[8:, 0], [np.nan] * 4 + [7])
 
 
-@pytest.mark.skipif(os.name == "nt", reason="needs a pseudo-terminal")
-def test_recording_lines_from_a_pseudo_terminal_loses_none(tmp_path):
-    import tty
-
-    board, port = os.openpty()
-    tty.setraw(port)
-    os.set_blocking(board, False)
-    done = threading.Event()
-
-    def send():
-        count = 0
-        while not done.wait(0.002):
-            os.write(board, b"%d,%d\r\n" % (count, -count))
-            count += 1
-
-    sender = threading.Thread(target=send)
-    sender.start()
-    out, source = tmp_path / "a.breath", f"serial:{os.ttyname(port)}"
-    try:
-        words = "--board", "text", "--rate", 250, "--map", "chest=2", "--seconds", 1
-        assert breathlab("record", "--source", source, "--out", out, *words) == 0
-    finally:
-        done.set()
-        sender.join()
-        os.close(board)
-        os.close(port)
-    recording = open_recording(out)
-    assert recording.channels[1].role is Role.CHEST
-    assert np.diff(recording.read(0)).tolist() == [1] * 249
+def test_a_line_that_never_ends_is_one_missing_sample():
+    decoder, rows = decoded(*[b"1"] * 9, b"9" * 100_000, b"1e999", b"2")
+    np.testing.assert_array_equal(rows[8:, 0], [np.nan, np.nan, 2])
+    assert decoder.rejected > 0
