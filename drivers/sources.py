@@ -8,6 +8,7 @@ from breathlab.core.signals.roles import Wiring
 from breathlab.drivers.boards import BOARDS
 from breathlab.drivers.boards.transport import SerialSource
 from breathlab.drivers.formats import open_recording
+from breathlab.drivers.lsl.source import LslSource
 from breathlab.drivers.recording import check_limits
 from breathlab.drivers.replay import Replay
 from breathlab.drivers.simulator.person import Person
@@ -17,7 +18,7 @@ from breathlab.drivers.source import Source
 
 @dataclass(frozen=True)
 class Setup:
-    """`source` is `sim`, `serial:PORT` or `replay:FILE`."""
+    """`source` is `sim`, `serial:PORT`, `replay:FILE` or `lsl:NAME`."""
 
     source: str = "sim"
     board: str = "text"
@@ -44,4 +45,8 @@ def make_source(setup: Setup, *, fast: bool = False) -> Source:
         if setup.board not in BOARDS:
             raise UserError(f"There is no board '{setup.board}'. Use one of: {', '.join(BOARDS)}.")
         return SerialSource(address, BOARDS[setup.board](), setup.wiring, setup.baud)
-    raise UserError(f"'{setup.source}' is no source. Use sim, serial:PORT or replay:FILE.")
+    if kind == "lsl" and address:
+        return LslSource(address, setup.wiring)
+    raise UserError(
+        f"'{setup.source}' is no source. Use sim, serial:PORT, replay:FILE or lsl:NAME."
+    )
