@@ -5,6 +5,7 @@ import math
 import threading
 from collections import deque
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import replace
 from datetime import datetime
 from importlib.metadata import version
@@ -39,6 +40,7 @@ from breathlab.core.signals.quality import Quality, assess, window_s
 from breathlab.core.signals.ring import Ring
 from breathlab.core.visit import Visit
 from breathlab.drivers.acquisition import Acquisition
+from breathlab.drivers.boards.rate import rate_advice
 from breathlab.drivers.formats.breath import Header
 from breathlab.drivers.recorder import Recorder
 from breathlab.drivers.recording import MAX_HOURS
@@ -73,9 +75,11 @@ class Experiment:
         self.can_play: Callable[[], bool] = lambda: False
         self.listeners: list[Callable[[float, Results], None]] = []
         """Told each chunk's results and the time of their first grid sample, as they come."""
+        self.attached = ExitStack()
+        """What is to be closed when the experiment stops."""
         self.feedback_value = math.nan
         self.lost_samples = 0
-        self.limit_s = math.inf
+        self.limit_s, self.ends_with_protocol = math.inf, False
         self.adaptation = Adaptation(self.excerpt, self._adapt, in_background=source.real_time)
         self.acquisition = Acquisition(source, self._receive)
         self._history = History(self.channels, HISTORY_S)
@@ -83,7 +87,7 @@ class Experiment:
         self._gaps = GapFinder(self.channels)
         self._lock = threading.RLock()
         self._seen_s = 0.0
-        self.stopped = self._faulty = False
+        self.stopped = self._faulty = self._cut_off = False
 
     # Looking
 
@@ -104,6 +108,21 @@ class Experiment:
     def quality(self, index: int) -> Quality:
         channel = self.channels[index]
         return assess(self.raw(index, self.time_s - window_s(channel))[1], channel)
+
+    @property
+    def rate_advice(self) -> str:
+        measured_hz = self.source.measured_rate_hz
+        return rate_advice(self.channels[0].rate_hz, measured_hz) if measured_hz else ""
+
+    @property
+    def alarm(self) -> str:
+        """What is going wrong right now; empty if nothing is."""
+        if self.recorder and self.recorder.trouble:
+            return (
+                f"{self.recorder.trouble} The samples are kept in memory, which lasts another "
+                f"{self.recorder.room_s // 60:.0f} min."
+            )
+        return self.source.trouble
 
     @property
     def needs_sound(self) -> bool:
@@ -166,6 +185,7 @@ class Experiment:
         """Ends the visit and its file. If that fails, it can be called again."""
         self.acquisition.stop()
         self.adaptation.close()
+        self.attached.close()
         with self._lock:
             if not self.stopped:
                 self.steer(Action.STOP)
@@ -229,7 +249,9 @@ class Experiment:
     # On the acquisition thread
 
     def _receive(self, delivery: Delivery) -> bool:
-        limit_s = min(self.limit_s, MAX_HOURS * 3600)
+        limit_s, timeline = min(self.limit_s, MAX_HOURS * 3600), self.visit.timeline
+        if self.ends_with_protocol and not timeline.paused:
+            limit_s = max(timeline.end_s, self.time_s)
         room = [
             math.ceil(limit_s * channel.rate_hz - 1e-6) - ring.count
             for channel, ring in zip(self.channels, self._raw, strict=True)
@@ -245,6 +267,7 @@ class Experiment:
                     self._note(event)
                 while self.inbox:
                     self._note(self.inbox.popleft())
+                self._heed(self.source.trouble)
                 if any(map(len, chunk)):
                     self._process(chunk)
         except Exception:
@@ -254,6 +277,15 @@ class Experiment:
                 self.notices.append(notice)
             self._faulty = True
         return any(len(samples) < most for samples, most in zip(chunk, room, strict=True))
+
+    def _heed(self, trouble: str) -> None:
+        """A subject who cannot see their trace cannot follow, so the pacing waits."""
+        if trouble and not self._cut_off:
+            self.steer(Action.PAUSE)
+            self.mark("signal lost", trouble)
+        elif self._cut_off and not trouble:
+            self.mark("signal back")
+        self._cut_off = bool(trouble)
 
     def _process(self, chunk: Chunk) -> None:
         self.clock.observe(self.time_s)

@@ -22,6 +22,7 @@ class Preferences:
     mix: Mix = field(default_factory=Mix)
     folder: str = ""
     setup: Setup = field(default_factory=Setup)
+    setups: tuple[tuple[str, Setup], ...] = ()
     protocol: str = "sine-6"
     recent: tuple[str, ...] = ()
 

@@ -92,15 +92,22 @@ def _demo(parser: argparse.ArgumentParser) -> None:
 
 def _record(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--source", default="sim", help="sim (the default), serial:PORT or replay:FILE")
+    add("--source", default="sim", help="sim (the default), serial:PORT, replay:FILE or lsl:NAME")
     _out(parser, "FILE.breath")
     add("--protocol", metavar="NAME_OR_FILE", help="pace with this protocol, and end with it")
     add("--seconds", type=positive, metavar="N", help="end after this long (default: Ctrl-C)")
     add("--seed", type=whole, default=1, metavar="N", help="which virtual subject")
     add("--fast", action="store_true", help="do not wait for real time (simulator and replay)")
-    add("--board", default="text", metavar="NAME", help="what is on the serial port")
+    add(
+        "--board",
+        default="text",
+        metavar="NAME",
+        help="breathlab, text (the default), bitalino, cyton, p2 or chords",
+    )
     add("--baud", type=whole, metavar="N", help="default: the board's usual speed")
     add("--sound", action="store_true", help="play the guide tone and the cues")
+    add("--lsl-out", action="store_true", help="send the results over Lab Streaming Layer")
+    add("--lsl-markers", default="", metavar="NAME", help="take markers from this LSL stream")
     add("--subject", default="", metavar="CODE", help="the subject's code; never a name")
     _wiring(parser)
 
@@ -159,5 +166,7 @@ COMMANDS = {
     "info": ("describe a recording", _info),
     "analyze": ("find beats and breaths, and remove RSA", _analyze),
     "calibrate": ("fit the belts to a spirometer", _calibrate),
+    "ports": ("list the serial ports", _json),
+    "doctor": ("say what is wrong with this installation", _json),
     "protocols": ("list the protocols that can be run", _json),
 }

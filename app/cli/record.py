@@ -2,17 +2,23 @@
 
 import math
 import signal
+import tempfile
 from argparse import Namespace
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
 
 from breathlab.app.cli.terminal import status_line, warn, wiring_from
 from breathlab.app.experiment import Experiment
 from breathlab.app.sounding import Sounding
+from breathlab.app.streaming import Streaming
 from breathlab.core.errors import UserError
 from breathlab.core.pacing.cautions import cautions
+from breathlab.core.pacing.pacer import Action
 from breathlab.core.pacing.sound import Mix
 from breathlab.core.signals.roles import listing
 from breathlab.drivers.audio import Speaker
+from breathlab.drivers.folders import unused_path, user_folder
 from breathlab.drivers.protocols import load_protocol
 from breathlab.drivers.recorder import refuse_existing
 from breathlab.drivers.recording import MAX_HOURS
@@ -39,40 +45,85 @@ def run(arguments: Namespace) -> None:
     setup = Setup(arguments.source, arguments.board, arguments.baud, arguments.seed, wiring)
     source = make_source(setup, fast=arguments.fast)
     experiment = Experiment(source, arguments.out, arguments.subject)
-    if not any(channel.role for channel in experiment.channels):
-        warn(f"No channel has a role; give them with --map. {listing(experiment.channels)}")
-    if protocol:
-        experiment.pace(protocol)
-    experiment.limit_s = arguments.seconds or (protocol.duration_s if protocol else math.inf)
-    with ExitStack() as stack:
-        if source.real_time and (arguments.sound or experiment.needs_sound):
-            mix = Mix(guide=arguments.sound, cues=arguments.sound)
-            try:
-                stack.callback(Sounding(experiment, mix, Speaker()).close)
-            except UserError as error:
-                warn(str(error))
-        _run_to_the_end(experiment)
+    with _stopping(experiment):
+        if not any(channel.role for channel in experiment.channels):
+            warn(f"No channel has a role; give them with --map. {listing(experiment.channels)}")
+        if protocol:
+            experiment.pace(protocol)
+        experiment.limit_s = arguments.seconds or math.inf
+        experiment.ends_with_protocol = bool(protocol) and not arguments.seconds
+        _attach(experiment, arguments)
+        experiment.start()
+        _attend(experiment)
+    if experiment.rate_advice:
+        warn(experiment.rate_advice)
     if experiment.acquisition.failure:
         raise UserError(experiment.acquisition.failure)
-    print(f"{arguments.out}: {experiment.time_s:g} s, {experiment.lost_samples} samples lost")
+    assert experiment.recorder is not None
+    print(
+        f"{experiment.recorder.path}: {experiment.time_s:g} s,",
+        experiment.lost_samples,
+        "samples lost",
+    )
 
 
-def _run_to_the_end(experiment: Experiment) -> None:
-    """Until the source ends, the time is up, or Ctrl-C or a termination signal comes."""
+def _attach(experiment: Experiment, arguments: Namespace) -> None:
+    if arguments.lsl_out or arguments.lsl_markers:
+        streaming = Streaming(
+            experiment, send=arguments.lsl_out, markers_from=arguments.lsl_markers
+        )
+        experiment.attached.callback(streaming.close)
+    if experiment.source.real_time and (arguments.sound or experiment.needs_sound):
+        mix = Mix(guide=arguments.sound, cues=arguments.sound)
+        try:
+            experiment.attached.callback(Sounding(experiment, mix, Speaker()).close)
+        except UserError as error:
+            warn(str(error))
+
+
+def _attend(experiment: Experiment) -> None:
+    """Stands in for the operator until the recording ends."""
+    alarmed = False
+    with status_line() as show:
+        while not experiment.acquisition.ended.wait(0.2):
+            show(f"Recording, {experiment.time_s:.0f} s. Ctrl-C ends it.")
+            while experiment.notices:
+                warn(experiment.notices.popleft())
+            if bool(alarm := experiment.alarm) != alarmed:
+                alarmed = not alarmed
+                warn(alarm or "All is well again.")
+            if not experiment.source.trouble and experiment.visit.timeline.paused:
+                experiment.steer(Action.RESUME)
+
+
+@contextmanager
+def _stopping(experiment: Experiment) -> Iterator[None]:
+    """Ends the file cleanly whatever happens, on Ctrl-C and a termination signal too."""
     stops = signal.SIGINT, signal.SIGTERM
     before = [signal.signal(number, signal.default_int_handler) for number in stops]
     try:
-        with suppress(KeyboardInterrupt), status_line() as show:
-            experiment.start()
-            while not experiment.acquisition.ended.wait(0.2):
-                show(f"Recording, {experiment.time_s:.0f} s. Ctrl-C ends it.")
-                while experiment.notices:
-                    warn(experiment.notices.popleft())
+        with suppress(KeyboardInterrupt):
+            yield
     finally:
         for number in stops:
             signal.signal(number, signal.SIG_IGN)  # a second Ctrl-C must not cut the last commit
         try:
-            experiment.stop()
+            _stop_somewhere(experiment)
         finally:
             for number, handler in zip(stops, before, strict=True):
                 signal.signal(number, handler)
+
+
+def _stop_somewhere(experiment: Experiment) -> None:
+    """With nobody to choose another place for a file that fails, the usual ones are tried."""
+    recorder = experiment.recorder
+    assert recorder is not None
+    for folder in (None, user_folder("recordings"), Path(tempfile.gettempdir())):
+        with suppress(UserError):
+            if folder:
+                recorder.move_to(unused_path(folder, recorder.path.stem, ".breath"))
+                warn(
+                    f"The recording could not be written where it began. It is now {recorder.path}"
+                )
+            return experiment.stop()
+    raise UserError(f"{recorder.trouble} No other place could take it, so its end is lost.")

@@ -8,13 +8,17 @@ from breathlab.app.cli.terminal import wiring_from
 from breathlab.core.errors import UserError
 
 
+def require_display() -> None:
+    screens = "DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"
+    if sys.platform == "linux" and not any(map(os.environ.get, screens)):
+        raise UserError("There is no display for the window. Try: breathlab demo --out DIR")
+
+
 def run(arguments: Namespace) -> int:
     wiring = wiring_from(arguments)
     if arguments.file and not arguments.file.is_file():
         raise UserError(f"There is no file {arguments.file}. Check the name and the folder.")
-    screens = "DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"
-    if sys.platform == "linux" and not any(map(os.environ.get, screens)):
-        raise UserError("There is no display for the window. Try: breathlab demo --out DIR")
+    require_display()
     try:
         from breathlab.app.ui.launch import launch
     except ImportError as error:

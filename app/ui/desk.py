@@ -31,6 +31,7 @@ class Desk(QObject):
     def __init__(self) -> None:
         super().__init__()
         self.experiment: Experiment | None = None
+        self.previewing = False
         self.tasks: list[Task] = []
         self.preferences, self.preferences_trouble = Preferences(), ""
         if preferences_path().exists():
@@ -59,6 +60,8 @@ class Desk(QObject):
 
     def pace(self, protocol: Protocol) -> None:
         experiment = self.running()
+        if self.previewing:
+            raise UserError("This is only a preview. Press Start visit in the Connect step first.")
         if experiment.source.brings_settings:
             raise UserError("This is a replay, which cannot be paced. Start a visit to pace.")
         if experiment.visit.weights and not experiment.settled:
@@ -147,7 +150,8 @@ class Desk(QObject):
         def connected(experiment: Experiment) -> None:
             self.experiment = experiment
             if then:
-                then(experiment)
+                with self.guard():
+                    then(experiment)
             experiment.start()
             self.changed.emit()
 
@@ -164,12 +168,24 @@ class Desk(QObject):
         if (experiment := self.experiment) is None:
             return
         experiment.stop()
-        self.experiment = None
+        self.experiment, self.previewing = None, False
         self.changed.emit()
         if experiment.recorder:
             self.tell(f"The visit is saved as {experiment.recorder.path}")
         if experiment.acquisition.failure:
             self.noticed.emit(experiment.acquisition.failure, True)
+
+    def move_recording(self, folder: Path) -> None:
+        experiment = self.running()
+        assert experiment.recorder is not None
+        recorder = experiment.recorder
+        path = unused_path(folder, recorder.path.stem, ".breath")
+
+        def moved(_: None) -> None:
+            if experiment.stopped and not recorder.trouble:
+                self.stop()
+
+        self.run("Moving the recording", lambda _: recorder.move_to(path), moved)
 
     def close(self) -> None:
         self.stop()

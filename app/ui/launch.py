@@ -13,11 +13,15 @@ SWITCH_INTERVAL_S = 0.0005
 """A fit on another thread holds up a frame by this much for each call into Qt. Python's is 5 ms."""
 
 
-def launch(file: Path | None, wiring: Wiring) -> int:
+def make_application() -> QApplication:
     sys.setswitchinterval(SWITCH_INTERVAL_S)
     application = QApplication(["breathlab"])
     application.setStyle("Fusion")
-    window = OperatorWindow()
+    return application
+
+
+def launch(file: Path | None, wiring: Wiring) -> int:
+    application, window = make_application(), OperatorWindow()
     sys.excepthook = lambda _, error, __: window.desk.complain(error)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: window.close_soon())

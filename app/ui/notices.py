@@ -17,14 +17,16 @@ QUICK_S = 0.4
 class Notice(QFrame):
     """Good news goes away by itself; bad news stays until it is closed."""
 
-    def __init__(self, desk: Desk) -> None:
+    def __init__(self, desk: Desk, *, closable: bool = True) -> None:
         super().__init__()
-        self.setObjectName("notice")
+        self.setObjectName("notice" if closable else "alarm")
         self.message = Label()
         self._desk = desk
         self._act: Callable[[], object] | None = None
         self.offer = button("", self._accept, look="primary")
-        layout = row(self.message, self.offer, button("Close", self.hide), margin=6)
+        layout = row(self.message, self.offer, margin=6)
+        if closable:
+            layout.addWidget(button("Close", self.hide))
         layout.setStretch(0, 1)
         self.setLayout(layout)
         self._expiry = QTimer(self, singleShot=True, interval=GOOD_NEWS_MS)
@@ -46,7 +48,8 @@ class Notice(QFrame):
             self._expiry.start()
 
     def _accept(self) -> None:
-        self.hide()
+        if self.objectName() == "notice":
+            self.hide()
         if self._act:
             self._desk.guarded(self._act)()
 

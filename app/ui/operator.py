@@ -1,5 +1,6 @@
 """The operator's window: steps on the left, traces in the middle, controls on the right."""
 
+from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import QByteArray, Qt, QTimer
@@ -31,6 +32,7 @@ from breathlab.app.ui.welcome import Welcome
 from breathlab.app.ui.widgets import column, holder, row
 from breathlab.core.errors import UserError
 from breathlab.core.signals.roles import Wiring
+from breathlab.drivers import unfinished
 from breathlab.drivers.folders import RESOURCES
 from breathlab.drivers.formats import FORMATS, open_recording
 from breathlab.drivers.replay import Replay
@@ -49,8 +51,9 @@ class OperatorWindow(QMainWindow):
         self.subject = SubjectWindow(desk, self)
         self.top, self.rail = TopBar(desk), Rail(desk, [step.title for step in STEPS])
         self.notice, self.busy = Notice(desk), Busy(desk)
+        self.alarm = Notice(desk, closable=False)
         self.welcome, self.traces = Welcome(desk, self.choose_file), LiveTraces()
-        self.watch = Watch(desk, self.notice)
+        self.watch = Watch(desk, self.notice, self.alarm)
         self._steps: dict[str, Step] = {}
         self._lay_out()
         add_menus(self)
@@ -66,6 +69,7 @@ class OperatorWindow(QMainWindow):
         QApplication.styleHints().colorSchemeChanged.connect(self.retheme)
         self._arrange()
         self.notice.post(desk.preferences_trouble, True)
+        self._offer_interrupted()
         self._frames = FrameTimer(self, self._frame)
 
     @property
@@ -114,11 +118,17 @@ class OperatorWindow(QMainWindow):
         self.desk.remember(geometry=self.saveGeometry().toBase64().toStdString())
         self.subject.close()
 
+    def _offer_interrupted(self) -> None:
+        for path in unfinished.interrupted()[:1]:
+            unfinished.forget(path)
+            text = f"The recording {path} was interrupted. It is safe up to its last second."
+            self.notice.post(text, offer="Open it", act=partial(self.open_file, path))
+
     def _lay_out(self) -> None:
         self._controls = QScrollArea(widgetResizable=True)
         self._controls.setFixedWidth(CONTROLS_WIDTH)
         self._controls.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self._middle = column(self.notice, self.busy)
+        self._middle = column(self.alarm, self.notice, self.busy)
         self._middle.addWidget(self.welcome, 1)
         self._middle.addWidget(self.traces, 1)
         body = row(self.rail, self._middle, self._controls, margin=8, spacing=8)
@@ -137,11 +147,11 @@ class OperatorWindow(QMainWindow):
             step.show()
         for other in self._steps.values():
             if other.board:
-                other.board.setVisible(other is step)
+                other.board.setVisible(other is step and step.shows_board)
         possible = lanes_for(experiment.channels, experiment.visit) if experiment else []
-        self.traces.show_lanes([lane for lane in possible if lane in step.shown_lanes])
+        self.traces.show_lanes([lane for lane in possible if lane in step.lanes()])
         self.traces.setVisible(bool(self.traces.shown))
-        self.welcome.setVisible(experiment is None and step.board is None)
+        self.welcome.setVisible(experiment is None and not step.shows_board)
         self.refresh()
 
     def _frame(self, number: int) -> None:

@@ -5,19 +5,12 @@ from collections.abc import Sequence
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFrame, QListWidget
 
+from breathlab.app.ui.channels import say_quality
 from breathlab.app.ui.desk import Desk
 from breathlab.app.ui.subject.view import SceneView
-from breathlab.app.ui.widgets import Label, button, column, explain, form, holder
-from breathlab.core.signals.quality import Quality
+from breathlab.app.ui.widgets import Label, button, column, form, holder
 
 WIDTH = 176
-
-
-def say_quality(label: Label, quality: Quality) -> None:
-    label.say(
-        quality.word, "bad" if quality.remedy else "good" if quality is Quality.GOOD else "muted"
-    )
-    explain(label, quality.remedy)
 
 
 class Rail(QFrame):

@@ -1,19 +1,27 @@
 """Keeps an eye on the running experiment, whichever step is shown."""
 
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtWidgets import QApplication
+
 from breathlab.app.experiment import Experiment
 from breathlab.app.sounding import Sounding
 from breathlab.app.ui.desk import Desk
+from breathlab.app.ui.dialogs import ask_for_folder
 from breathlab.app.ui.notices import Notice
 from breathlab.core.breath.amplifier import VolumeUnit
 from breathlab.core.errors import UserError
+from breathlab.core.pacing.pacer import Action
 from breathlab.drivers.audio import Speaker
 
 OFFER_EVERY_S = 120.0
 
 
 class Watch:
-    def __init__(self, desk: Desk, notice: Notice) -> None:
-        self._desk, self._notice = desk, notice
+    def __init__(self, desk: Desk, notice: Notice, alarm: Notice) -> None:
+        self._desk, self._notice, self._alarm = desk, notice, alarm
+        self._was_cut_off = self._rate_told = False
         self.sounding: Sounding | None = None
         self._tried_device: str | None = None
         self._offered_s = -OFFER_EVERY_S
@@ -22,9 +30,33 @@ class Watch:
     def refresh(self) -> None:
         if experiment := self._desk.experiment:
             self._keep_sound(experiment)
+            self._raise_alarm(experiment)
             self._offer_zero(experiment)
+            if experiment.recorder and experiment.rate_advice and not self._rate_told:
+                self._rate_told = True
+                self._notice.post(experiment.rate_advice, True)
+
+    def _raise_alarm(self, experiment: Experiment) -> None:
+        alarm, cut_off = experiment.alarm, bool(experiment.source.trouble)
+        if alarm and not self._alarm.isVisible():
+            QApplication.beep()
+            QApplication.alert(self._alarm)
+        disk_fails = bool(experiment.recorder and experiment.recorder.trouble)
+        self._alarm.post(alarm, True, "Save elsewhere…" * disk_fails, self._ask_for_place)
+        if self._was_cut_off and not cut_off:
+            offer = "Resume pacing" * experiment.visit.timeline.paused
+            resume = partial(experiment.steer, Action.RESUME)
+            self._notice.post(
+                "The signal is back. What is missing is marked as a gap.", False, offer, resume
+            )
+        self._was_cut_off = cut_off
+
+    def _ask_for_place(self) -> None:
+        ask_for_folder(self._alarm, "Go on recording in", Path.home(), self._desk.move_recording)
 
     def _begin(self) -> None:
+        self._alarm.hide()
+        self._was_cut_off = self._rate_told = False
         self._offered_s = -OFFER_EVERY_S
         self._silence()
 

@@ -28,12 +28,15 @@ _DERIVED = r"rate|bpm|quality|peaks|amplitude|phase"
 class Wiring:
     """What the user says about the input: `--rate`, `--map` and `--invert`.
 
-    A column is a channel's name, or its number from 1.
+    A column is a channel's name, or its number from 1. A `complete` wiring leaves nothing to the
+    input's own labels and polarity.
     """
 
     rate_hz: float | None = None
     columns: tuple[tuple[Role, str], ...] = ()
     inverted: tuple[Role, ...] = ()
+    units: tuple[tuple[Role, str], ...] = ()
+    complete: bool = False
 
 
 def usual_role(label: str) -> Role | None:
@@ -50,7 +53,10 @@ def wire(
 
     `numbers` are the channels' columns in a table, where time and text take up columns too.
     """
+    if wiring.complete:
+        channels = [replace(channel, role=None, inverted=False) for channel in channels]
     chosen: dict[int, Role] = {}
+    units: dict[Role | None, str] = dict(wiring.units)
     for role, column in wiring.columns:
         index = _find(column, channels, numbers)
         if index in chosen or role in chosen.values():
@@ -66,6 +72,7 @@ def wire(
         replace(
             channel,
             role=chosen.get(index),
+            unit=units.get(chosen.get(index), channel.unit),
             inverted=channel.inverted != (chosen.get(index) in wiring.inverted),
         )
         for index, channel in enumerate(channels)

@@ -1,5 +1,6 @@
 """The `.breath` recording: one SQLite file of raw samples and events. See docs/formats.md."""
 
+import os
 import sqlite3
 import zlib
 from collections.abc import Iterator, Sequence
@@ -16,6 +17,7 @@ from breathlab.core.events import Event, FeedbackSet, Marker, Modelled, Weighted
 from breathlab.core.pacing.pacer import PacingChanged, PacingStarted
 from breathlab.core.signals.channels import Array, Channel, Chunk
 from breathlab.core.signals.gaps import Gap
+from breathlab.drivers.folders import written_whole
 from breathlab.drivers.recording import Recording, check_limits
 from breathlab.drivers.store import encode
 
@@ -64,13 +66,17 @@ class BreathWriter:
     """
 
     def __init__(self, path: Path, header: Header) -> None:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.touch(exist_ok=False)
-        self.path = path
-        self._database = sqlite3.connect(path, check_same_thread=False)
-        self._database.executescript(_SCHEMA)
-        with self._database as database:
+        # Made under another name first, so that a crash leaves a file that opens, or none.
+        with written_whole(path) as partial, closing(sqlite3.connect(partial)) as database:
+            database.executescript(_SCHEMA)
             database.execute("INSERT INTO visit VALUES (?, 0)", (encode(header).decode(),))
+            database.commit()
+        self.path, self._identity = path, path.stat()
+        self._database = sqlite3.connect(path, check_same_thread=False)
+
+    def copy_from(self, other: "BreathWriter") -> None:
+        """Through the other's open connection, which may outlive its file's name."""
+        other._database.backup(self._database)
 
     def write(self, firsts: Sequence[int], chunk: Chunk, events: Sequence[Event]) -> None:
         """`firsts` holds the number of each channel's first sample in `chunk`."""
@@ -80,6 +86,8 @@ class BreathWriter:
             for at in range(0, len(samples), MAX_BLOCK_SAMPLES)
             for block in [samples[at : at + MAX_BLOCK_SAMPLES]]
         ]
+        if not (self.path.exists() and os.path.samestat(self.path.stat(), self._identity)):
+            raise OSError(f"{self.path} has vanished")
         rows = [(event.time_s, _KIND_OF[type(event)], encode(event).decode()) for event in events]
         with self._database as database:
             database.executemany("INSERT INTO blocks VALUES (?, ?, ?, ?)", blocks)

@@ -1,43 +1,181 @@
 """The Connect step."""
 
+import time
 from dataclasses import replace
+from pathlib import Path
 
-from PySide6.QtWidgets import QLineEdit
+from PySide6.QtWidgets import QComboBox, QFrame, QLineEdit
 
+from breathlab.app.charts.lanes import Lane
+from breathlab.app.experiment import Experiment
+from breathlab.app.streaming import Streaming
+from breathlab.app.ui.channels import ChannelTable
 from breathlab.app.ui.desk import Desk
+from breathlab.app.ui.dialogs import ask_for_folder
+from breathlab.app.ui.steps.source import SourceForm
 from breathlab.app.ui.steps.step import Step
-from breathlab.app.ui.widgets import Choice, card, form, spin
-from breathlab.core.signals.roles import Wiring
-from breathlab.drivers.simulator.source import RIGS
-from breathlab.drivers.sources import make_source
+from breathlab.app.ui.traces import ALL_LANES
+from breathlab.app.ui.widgets import Label, card, explain, form, row, tick
+from breathlab.core.errors import UserError
+from breathlab.core.signals.quality import BREATHING_WINDOW_S
+from breathlab.core.signals.roles import Wiring, wire
+from breathlab.drivers.boards.ports import list_ports
+from breathlab.drivers.sources import Setup, make_source
+
+PORTS_EVERY_S = 2.0
 
 
 class ConnectStep(Step):
     title = "Connect"
-    purpose = "Choose where the signals come from. A visit is recorded from its start."
+    purpose = "Preview the signals, then start the visit. It is recorded from its first second."
+    board: ChannelTable
 
     def __init__(self, desk: Desk) -> None:
         super().__init__(desk)
-        self.subject = QLineEdit(placeholderText="a code, never a name")
-        self.source = Choice(
-            [
-                *((f"Simulator: {rig}", f"sim:{rig}") for rig in RIGS),
-                ("Serial text lines", "serial"),
-            ]
+        self.board = ChannelTable()
+        self._listed = 0.0
+        self._previewed: Setup | None = None
+        self.form = SourceForm(self._end_preview)
+        self.preview = self.button(
+            "Preview", self._preview, "See each channel, and give it its role"
         )
-        self.port, self.rate = QLineEdit(), spin(250, 1, 20_000, "Hz", 0)
-        self.start = self.button("Start visit", self._start, look="primary")
-        rows = ("Source", self.source), ("Port", self.port), ("Rate", self.rate)
-        self.lay_out(card("", form(*rows, ("Subject", self.subject)), self.start))
+        self.measured = Label(look="muted")
+        self.fix_rate = self.button("Use the measured rate", self._fix_rate)
+        signals = card("", self.form, self.preview, self.measured, self.fix_rate)
+        self.lay_out(signals, self._visit_card(), self._saved_card(), self._lsl_card())
+        self.form.offer(list_ports())
+        self.form.present(desk.preferences.setup)
+
+    def _visit_card(self) -> QFrame:
+        self.subject = QLineEdit(placeholderText="a code, never a name", maxLength=40)
+        self.folder = self.button("", self._ask_for_folder)
+        self.start = self.button(
+            "Start visit", self._start, "Connects, and starts recording", "primary"
+        )
+        self._use_folder(self.desk.preferences.recordings, remember=False)
+        return card("", form(("Subject", self.subject), ("Save in", self.folder)), self.start)
+
+    def _saved_card(self) -> QFrame:
+        self.saved = QComboBox(editable=True)
+        self.saved.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
+        self.saved.addItems([name for name, _ in self.desk.preferences.setups])
+        self.saved.setCurrentIndex(-1)
+        explain(self.saved, "Pick a set-up to use it, or type a name and press Save")
+        self.saved.textActivated.connect(self._recall)
+        self.save = self.button(
+            "Save", self._save, "Keeps port, board, rate and roles under this name"
+        )
+        line = row(self.saved, self.save)
+        line.setStretch(0, 1)
+        return card("Set-ups", line)
+
+    def _lsl_card(self) -> QFrame:
+        self.lsl_out = tick("Send results over LSL", tip="This opens network connections.")
+        self.lsl_markers = QLineEdit(placeholderText="LSL marker stream to take in")
+        return card("", self.lsl_out, self.lsl_markers)
+
+    @property
+    def shows_board(self) -> bool:
+        return self.desk.previewing
+
+    def lanes(self) -> tuple[Lane, ...]:
+        return () if self.desk.previewing else ALL_LANES
 
     def refresh(self) -> None:
-        self.start.setEnabled(not self.desk.recording)
+        desk, experiment = self.desk, self.desk.experiment
+        for control in (
+            self.form,
+            self.preview,
+            self.subject,
+            self.start,
+            self.lsl_out,
+            self.lsl_markers,
+        ):
+            control.setEnabled(not desk.recording)
+        if not desk.recording and time.monotonic() > self._listed + PORTS_EVERY_S:
+            self._listed = time.monotonic()
+            desk.run("Looking for ports", lambda _: list_ports(), self.form.offer)
+        measured_hz = experiment.source.measured_rate_hz if experiment else None
+        advice = experiment.rate_advice if experiment else ""
+        self.measured.setVisible(measured_hz is not None)
+        self.measured.say(
+            advice or f"Measured rate: {measured_hz or 0:.1f} Hz", "bad" if advice else "muted"
+        )
+        self.fix_rate.setVisible(bool(advice) and desk.previewing)
+        if experiment and desk.previewing:
+            for index, line in enumerate(self.board.rows):
+                line.present(experiment.raw(index, experiment.time_s - BREATHING_WINDOW_S)[1])
+
+    def _setup(self) -> Setup:
+        """With the roles of the preview, if it is of the same source."""
+        setup = self.form.setup()
+        if self._previewed and self._previewed.source == setup.source:
+            setup = replace(setup, wiring=self.board.wiring(setup.wiring.rate_hz))
+        self.form.present(setup)
+        return setup
+
+    def _preview(self) -> None:
+        setup = self._setup()
+
+        def list_channels(experiment: Experiment) -> None:
+            self._previewed, self.desk.previewing = setup, True
+            try:
+                self.board.list_channels(wire(experiment.channels, setup.wiring))
+            except UserError:  # the roles were given for other channels
+                self.board.list_channels(experiment.channels)
+
+        unwired = replace(setup, wiring=Wiring(setup.wiring.rate_hz))
+        self.desk.begin(lambda: make_source(unwired), record=False, then=list_channels)
+
+    def _end_preview(self) -> None:
+        self._previewed = None
+        if self.desk.previewing:
+            self.desk.stop()
+
+    def _fix_rate(self) -> None:
+        self.form.rate.setValue(round(self.desk.running().source.measured_rate_hz or 0, 1))
+        self._preview()
 
     def _start(self) -> None:
-        source = (
-            self.source.value if self.source.value != "serial" else f"serial:{self.port.text()}"
+        setup, desk = self._setup(), self.desk
+        send, markers_from = self.lsl_out.isChecked(), self.lsl_markers.text().strip()
+
+        def started(experiment: Experiment) -> None:
+            desk.remember(setup=setup)
+            if not any(channel.role for channel in experiment.channels):
+                raise UserError(
+                    "No channel has a role, so only raw samples are recorded. Stop, and Preview."
+                )
+            if send or markers_from:
+                experiment.attached.callback(
+                    Streaming(experiment, send=send, markers_from=markers_from).close
+                )
+
+        desk.begin(
+            lambda: make_source(setup), self.subject.text().strip(), record=True, then=started
         )
-        setup = replace(
-            self.desk.preferences.setup, source=source, wiring=Wiring(self.rate.value())
+
+    def _save(self) -> None:
+        if not (name := self.saved.currentText().strip()):
+            raise UserError("Type a name for the set-up, then press Save.")
+        setups = dict(self.desk.preferences.setups) | {name: self._setup()}
+        self.desk.remember(setups=tuple(setups.items()))
+        if self.saved.findText(name) < 0:
+            self.saved.addItem(name)
+        self.desk.tell(f"The set-up '{name}' is saved.")
+
+    def _recall(self, name: str) -> None:
+        if not self.desk.recording and (setup := dict(self.desk.preferences.setups).get(name)):
+            self._end_preview()
+            self.form.present(setup)
+
+    def _ask_for_folder(self) -> None:
+        ask_for_folder(
+            self, "Save recordings in", self.desk.preferences.recordings, self._use_folder
         )
-        self.desk.begin(lambda: make_source(setup), self.subject.text(), record=True)
+
+    def _use_folder(self, folder: Path, remember: bool = True) -> None:
+        if remember:
+            self.desk.remember(folder=str(folder))
+        self.folder.setText(f"{folder.name[:22] or folder}…".replace("&", "&&"))
+        explain(self.folder, str(folder))

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from PySide6.QtWidgets import QFrame, QPushButton, QWidget
 
-from breathlab.app.charts import lanes
+from breathlab.app.charts.lanes import Lane
 from breathlab.app.ui import widgets
 from breathlab.app.ui.desk import Desk
 from breathlab.app.ui.traces import ALL_LANES
@@ -15,7 +15,7 @@ class Step(QFrame):
 
     title: str
     purpose: str
-    shown_lanes: tuple[lanes.Lane, ...] = ALL_LANES
+    shown_lanes: tuple[Lane, ...] = ALL_LANES
     board: QWidget | None = None
     board_share = 3
     """Of the height, where the lanes have 1."""
@@ -35,6 +35,13 @@ class Step(QFrame):
         self, text: str, act: Callable[[], object], tip: str = "", look: str = ""
     ) -> QPushButton:
         return widgets.button(text, self.desk.guarded(act), tip, look)
+
+    @property
+    def shows_board(self) -> bool:
+        return self.board is not None
+
+    def lanes(self) -> tuple[Lane, ...]:
+        return self.shown_lanes
 
     def refresh(self) -> None:
         """Called a few times a second while the step is shown."""
