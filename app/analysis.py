@@ -2,25 +2,27 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from breathlab.app.adaptation import fit_excerpt
-from breathlab.core.breath.amplifier import Weights, plain_weights
+from breathlab.core.breath.amplifier import Weights, plain_weights, require_channels
 from breathlab.core.breath.baseline import quiet_breath_scale
 from breathlab.core.breath.measures import BreathMeasures, measure
+from breathlab.core.edits import Edits, edited
 from breathlab.core.errors import UserError
 from breathlab.core.events import Event, Modelled, Setting, Weighted
 from breathlab.core.excerpt import Excerpt
 from breathlab.core.history import History
+from breathlab.core.pacing.pacer import PacingStarted
 from breathlab.core.pipeline import Pipeline
-from breathlab.core.rsa.correction import RsaCorrection
+from breathlab.core.rsa.filter import RsaFilter
 from breathlab.core.rsa.fitting import Fit
 from breathlab.core.rsa.kinds import KINDS
 from breathlab.core.rsa.model import RsaModel
-from breathlab.core.signals.channels import GRID_HZ, GRID_ROLES
+from breathlab.core.signals.channels import GRID_HZ, GRID_ROLES, Array, Role
 from breathlab.core.signals.gaps import Gap, GapFinder
 from breathlab.core.signals.roles import require_signal
 from breathlab.core.visit import Visit
@@ -36,15 +38,33 @@ Progress = Callable[[float], None]
 
 @dataclass(frozen=True)
 class Analysis:
-    """`notes` say what could not be done, and why."""
+    """`found` is what the pipeline gave, and `excerpt` the same with the edits and the RSA.
+
+    `rsa_ms` is the model's output on the grid. `notes` say what could not be done, and why.
+    """
 
     recording: Recording
     visit: Visit
-    excerpt: Excerpt
+    found: Excerpt
     gaps: list[Gap]
-    model: RsaModel | None = None
-    fit: Fit | None = None
+    edits: Edits
     notes: tuple[str, ...] = ()
+    model: RsaModel | None = None
+    rsa_ms: Array = field(default_factory=lambda: np.empty(0))
+    fit: Fit | None = None
+    fitted_on: Excerpt | None = None
+
+    @cached_property
+    def excerpt(self) -> Excerpt:
+        excerpt = self.with_edits(self.found)
+        if self.model is None:
+            return excerpt
+        at = (excerpt.beat_times_s * GRID_HZ).astype(int)
+        values = np.where(
+            at < len(self.rsa_ms), self.rsa_ms[at.clip(0, len(self.rsa_ms) - 1)], np.nan
+        )
+        pairs = zip(excerpt.beats, values.tolist(), strict=True)
+        return replace(excerpt, beats=[replace(beat, rsa_ms=rsa_ms) for beat, rsa_ms in pairs])
 
     @cached_property
     def breaths(self) -> list[BreathMeasures]:
@@ -57,70 +77,88 @@ class Analysis:
             measures.append(measure(breath, self.excerpt, total, weights))
         return measures
 
+    def with_edits(self, excerpt: Excerpt) -> Excerpt:
+        ecg = {channel.name for channel in self.recording.channels if channel.role is Role.ECG}
+        return edited(excerpt, self.edits, [gap for gap in self.gaps if ecg & {*gap.channels}])
+
+    def with_model(self, model: RsaModel, weights: Weights) -> "Analysis":
+        """With `model`, which was made for `weights`, in force from the start."""
+        rsa_ms = RsaFilter(model).process(self.found.litres(weights))
+        return replace(self, model=model, rsa_ms=rsa_ms, fit=None, fitted_on=None)
+
 
 def analyze(
     recording: Recording,
-    model: str | RsaModel = "auto",
+    model: str | RsaModel | None = None,
     fit_until_s: float = math.inf,
     progress: Progress | None = None,
+    edits: Edits | None = None,
 ) -> Analysis:
-    """`model` is a kind to fit, or a model to use. Nothing after `fit_until_s` reaches the fit."""
+    """Nothing after `fit_until_s` reaches the fit.
+
+    `model` is a kind to fit, or a model to use. By default it is the one that was chosen in
+    review, and else `auto`.
+    """
+    edits = edits or Edits()
+    model = model or (edits.model if fit_until_s == math.inf else None) or "auto"
     require_signal(recording.channels, recording.column_numbers)
     if isinstance(model, str) and model not in KINDS:
         raise UserError(f"There is no RSA model '{model}'. Use one of: {', '.join(KINDS)}.")
-    events = _events(recording, min(FIRST_LOOK_S, fit_until_s))
+    events = _events(recording, edits, min(FIRST_LOOK_S, fit_until_s))
     visit = Visit(recording.channels, events)
-    excerpt, known, gaps = _run(recording, events, fit_until_s, progress)
+    found, known, gaps = _run(recording, events, fit_until_s, progress)
     if visit.weighings:  # the raw sum before the first weighing has no unit to report in
         first = visit.weighings[0]
-        before = excerpt.between(0.0, first.time_s)
+        before = found.between(0.0, first.time_s)
         before.volume[:] = before.summed(first.weights) - first.zero
-    analysis = Analysis(recording, visit, excerpt, gaps, notes=recording.warnings)
+    analysis = Analysis(recording, visit, found, gaps, edits, recording.warnings)
 
     weights = visit.weights_at(fit_until_s)
-    if weights is None or not excerpt.beats:
+    if weights is None or not found.beats or not len(found.volume):
         return analysis
     if isinstance(model, RsaModel):
-        return corrected(analysis, model, weights)
+        return analysis.with_model(model, weights)
+    known = analysis.with_edits(known)
     try:
         fit = fit_excerpt(known, weights, model)
     except UserError as error:
         return replace(analysis, notes=(*analysis.notes, f"RSA is not removed. {error}"))
-    return replace(corrected(analysis, fit.model, weights), fit=fit)
+    return replace(analysis.with_model(fit.model, weights), fit=fit, fitted_on=known)
 
 
-def corrected(analysis: Analysis, model: RsaModel, weights: Weights) -> Analysis:
-    """The same analysis with `model`, which was made for `weights`, in force from the start."""
-    correction = RsaCorrection()
-    correction.use(model)
-    correction.expect(analysis.excerpt.beats)
-    total = analysis.excerpt.litres(weights)
-    pieces = np.array_split(total, len(total) // int(STEP_S * GRID_HZ) + 1)
-    beats = [beat for piece in pieces for beat in correction.process(piece)] + correction.finish()
-    return replace(analysis, excerpt=replace(analysis.excerpt, beats=beats), model=model, fit=None)
-
-
-def playable(recording: Recording) -> Recording:
+def playable(analysis: Analysis) -> Recording:
     """A recording from elsewhere, given the scale, zero and model that a live visit would have."""
+    recording = analysis.recording
     if any(isinstance(event, Weighted) for event in recording.events):
         return recording
-    analysis = analyze(recording)
     settings: tuple[Event, ...] = (*analysis.visit.weighings, Modelled(0.0, analysis.model))
     return replace(recording, events=(*settings, *recording.events))
 
 
-def _events(recording: Recording, look_s: float) -> list[Event]:
-    """The recording's events but for its models, and with a weighing if it has none."""
-    plain = plain_weights(recording.channels)
+def _events(recording: Recording, edits: Edits, look_s: float) -> list[Event]:
+    """The recording's events but for its models, with a weighing from the start if it needs one."""
+    channels, calibration = recording.channels, edits.calibration
     events: list[Event] = [event for event in recording.events if not isinstance(event, Modelled)]
-    if plain is None or any(isinstance(event, Weighted) for event in events):
+    weights = calibration.weights if calibration else plain_weights(channels)
+    if weights is None or (not calibration and any(isinstance(e, Weighted) for e in events)):
         return events
-    others = [event for event in events if not isinstance(event, Setting)]
-    breathing = [c if c.role in GRID_ROLES else replace(c, role=None) for c in recording.channels]
+    require_channels(weights, channels)
+    breathing = [c if c.role in GRID_ROLES else replace(c, role=None) for c in channels]
     pipeline, history = Pipeline(breathing), History(breathing, look_s)
+    pipeline.schedule(Weighted(0.0, weights, 0.0))
     history.extend(pipeline.process(recording.chunk(0.0, look_s)))
-    scale = quiet_breath_scale(history.since(), plain) or (plain, 0.0)
-    return [Weighted(0.0, *scale), *others]
+    weights, zero = quiet_breath_scale(history.whole(), weights) or (weights, 0.0)
+
+    as_recorded, others = Visit(channels), list[Event]()
+    for event in events:
+        if isinstance(event, PacingStarted):  # its target is in the unit of its time
+            factor = as_recorded.unit.nominal_l / weights.unit.nominal_l
+            others.append(replace(event, plan=event.plan.scaled(factor)))
+        elif isinstance(event, Setting):
+            as_recorded.apply(event)
+        else:
+            others.append(event)
+    return [Weighted(0.0, weights, zero, calibration), *others]
 
 
 def _run(
@@ -143,9 +181,9 @@ def _run(
         history.extend(pipeline.process(chunk))
         gaps += finder.process(chunk)
         if (start_s := stop_s) == fit_until_s:
-            known = history.since()
+            known = history.whole()
         if progress:
             progress(min(stop_s / duration_s, 1.0))
     history.extend(pipeline.finish())
-    excerpt = history.since()
-    return excerpt, known or excerpt, sorted(gaps + finder.finish(), key=lambda gap: gap.time_s)
+    found = history.whole()
+    return found, known or found, sorted(gaps + finder.finish(), key=lambda gap: gap.time_s)

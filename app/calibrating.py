@@ -9,6 +9,7 @@ from breathlab.core.calibration.advice import Advice, advise
 from breathlab.core.calibration.checks import BeltCheck, belt_roles, check_belts
 from breathlab.core.calibration.fitting import BeltFit, fit_belts
 from breathlab.core.calibration.observation import LEAD_IN_S, Observation, Procedure
+from breathlab.core.calibration.readings import Reading
 from breathlab.core.calibration.record import Calibration, Reference
 from breathlab.core.errors import UserError
 from breathlab.core.signals.channels import Channel, Role
@@ -53,6 +54,22 @@ def first_procedure(material: Material) -> Procedure:
     reference = Reference.CHANNEL if meter else Reference.PULSES if pulses else Reference.TYPED
     litres = (litres_per(meter.unit) if meter else None) or 1.0
     return Procedure(signs, reference, litres_per_unit=litres)
+
+
+def in_hindsight(material: Material, procedure: Procedure) -> Procedure:
+    """A recording's last guided calibration with the readings typed then, or what is in view."""
+    guides = [
+        r
+        for r in material.visit.timeline.runs(material.time_s)
+        if r[0].plan.name.startswith("calibration")
+    ]
+    start_s, end_s = (
+        (guides[-1][0].start_s, guides[-1][-1].end_s + 5) if guides else material.in_view_s
+    )
+    earlier = material.visit.calibration
+    breaths = earlier.breaths if earlier and earlier.reference is Reference.TYPED else ()
+    readings = tuple(Reading(breath.peak_s + 2, breath.volume_l) for breath in breaths)
+    return replace(procedure, start_s=start_s, end_s=end_s, readings=readings, left_out_s=())
 
 
 def belt_checks(material: Material, until_s: float) -> list[BeltCheck]:

@@ -144,21 +144,6 @@ class Experiment:
         alone = replace(stroke.place.plan, blocks=(stroke.block,))
         return cautions(alone, self.visit.pacer.depth / self.visit.per_litre, stroke.speed)
 
-    @property
-    def steps_done(self) -> set[str]:
-        now_s, visit = self.time_s, self.visit
-        done = {
-            "Connect": True,
-            "Calibrate": visit.unit is VolumeUnit.LITRES,
-            "Pace": any(
-                run[-1].end_s <= now_s and not run[0].plan.name.startswith("calibration")
-                for run in visit.timeline.runs(now_s)
-            ),
-            "Model": visit.model is not None and not self.adaptation.provisional,
-            "Feedback": visit.feedback is not None,
-        }
-        return {step for step, is_done in done.items() if is_done}
-
     def excerpt(self, start_s: float = 0.0) -> Excerpt:
         with self._lock:
             return self._history.since(start_s)
@@ -232,7 +217,7 @@ class Experiment:
 
     def pace(self, protocol: Protocol) -> None:
         with self._lock:
-            plan = protocol.plan(self.visit.per_litre)
+            plan = protocol.plan().scaled(self.visit.per_litre)
             self.happen(lambda now_s: PacingStarted(now_s, plan))
 
     def steer(self, action: Action, factor: float = 1.0) -> None:

@@ -1,9 +1,11 @@
 """A stretch of the pipeline's results, as the displays and the fits read it."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import attrgetter
 
 import numpy as np
 
@@ -78,14 +80,14 @@ class Excerpt:
     def between(self, start_s: float, end_s: float) -> "Excerpt":
         start_s, end_s = max(start_s, self.start_s), min(end_s, 1e9)
         span = self.span(start_s, end_s)
+        onset, peak, time = attrgetter("onset_s"), attrgetter("peak_s"), attrgetter("time_s")
+        breaths, beats = self.breaths, self.beats
         return Excerpt(
             self.start_s + span.start / GRID_HZ,
             {role: trace[span] for role, trace in self.traces.items()},
             self.volume[span],
-            [
-                breath
-                for breath in self.breaths
-                if start_s <= breath.onset_s < breath.peak_s < end_s
+            breaths[
+                bisect_left(breaths, start_s, key=onset) : bisect_left(breaths, end_s, key=peak)
             ],
-            [beat for beat in self.beats if start_s <= beat.time_s < end_s],
+            beats[bisect_left(beats, start_s, key=time) : bisect_left(beats, end_s, key=time)],
         )

@@ -25,7 +25,7 @@ class History:
 
     def __init__(self, channels: Sequence[Channel], seconds: float) -> None:
         roles = [channel.role for channel in channels if channel.role in GRID_ROLES]
-        capacity = math.ceil(seconds * GRID_HZ) + 1 if roles else 0
+        capacity = math.ceil(seconds * GRID_HZ) + 2 if roles else 0
         self._traces = {role: Ring(capacity) for role in roles}
         self._volume = Ring(capacity)
         self._breaths: deque[Breath] = deque(maxlen=math.ceil(2 * seconds))
@@ -37,6 +37,11 @@ class History:
         self._volume.extend(results.volume)
         self._breaths.extend(results.breaths)
         self._beats.extend(results.beats)
+
+    def whole(self) -> Excerpt:
+        """Without a copy of the traces, for a history that is as long as its recording."""
+        traces = {role: ring.all() for role, ring in self._traces.items()}
+        return Excerpt(0.0, traces, self._volume.all(), list(self._breaths), list(self._beats))
 
     def since(self, start_s: float = 0.0) -> Excerpt:
         """A copy, which later results leave alone."""

@@ -120,3 +120,12 @@ def envelope(start_s: float, rate_hz: float, samples: Array, points: int) -> tup
     at = np.sort(np.column_stack((bins.argmin(axis=1), bins.argmax(axis=1))), axis=1)
     at = (at + skip + size * np.arange(len(bins))[:, None]).ravel()
     return start_s + at / rate_hz, samples[at]
+
+
+def thinned(x: Array, y: Array, points: int) -> tuple[Array, Array]:
+    """The envelope of values that are not evenly spaced. A missing value hides no others."""
+    if len(x) <= 1.5 * points:
+        return x, y
+    known = np.isfinite(y)
+    at, values = envelope(0.0, 1.0, y[known], points)
+    return x[known][at.astype(int)], values

@@ -5,13 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from breathlab.app.charts.chart import Chart, Ink, Mark, Series, envelope, extent
+from breathlab.app.charts.chart import Chart, Ink, Mark, Series, envelope, extent, thinned
 from breathlab.core.breath.amplifier import VolumeUnit
 from breathlab.core.excerpt import Excerpt
-from breathlab.core.signals.channels import GRID_HZ, Array, Channel, Role, index_of
+from breathlab.core.signals.channels import GRID_HZ, Array, Channel, Mask, Role, index_of
 from breathlab.core.visit import Visit
 
 POINTS = 1200
+MOST_MARKS = 200
+LONG_SAMPLES = 100_000
+LONG_EVERY = 20
+"""Of a long trace only a sample in so many is looked at, which still shows each breath."""
 ROLE_INKS = {
     Role.CHEST: Ink.ORANGE,
     Role.ABDOMEN: Ink.PURPLE,
@@ -35,33 +39,53 @@ class Stretch:
     visit: Visit
     excerpt: Excerpt
     raw: Callable[[int], tuple[Array, Array]]
-    points: int = POINTS
+    shading: Sequence[Series] = ()
 
-    def line(self, trace: Array, ink: Ink, name: str, mark: Mark = Mark.LINE) -> Series:
-        times_s, values = envelope(self.excerpt.start_s, GRID_HZ, trace, self.points // 2)
-        return Series(mark, ink, times_s - self.origin_s, values, name)
+    def line(self, trace: Array, ink: Ink, name: str, *, centred: bool = False) -> Series:
+        every = LONG_EVERY if len(trace) > LONG_SAMPLES else 1
+        times_s, values = envelope(
+            self.excerpt.start_s, GRID_HZ / every, trace[::every], POINTS // 2
+        )
+        if centred and np.isfinite(values).any():
+            values = values - np.nanmean(values)
+        return Series(Mark.LINE, ink, times_s - self.origin_s, values, name)
 
     def chart(self, title: str, series: list[Series], least: float = 0.0) -> Chart:
         x_range = self.start_s - self.origin_s, self.end_s - self.origin_s
         y_range = extent(*(one.arrays[1] for one in series), least=least)
-        return Chart(title, series=series, x_range=x_range, y_range=y_range)
+        return Chart(title, series=[*self.shading, *series], x_range=x_range, y_range=y_range)
 
 
 def belts(stretch: Stretch) -> Chart:
     traces = stretch.excerpt.traces
     series = []
     for role in [role for role in traces if role in ROLE_INKS] or list(traces)[:1]:
-        known = traces[role][np.isfinite(traces[role])]
-        centred = traces[role] - (known.mean() if len(known) else 0.0)
-        series.append(stretch.line(centred, ROLE_INKS.get(role, Ink.GREEN), role.value))
+        series.append(
+            stretch.line(traces[role], ROLE_INKS.get(role, Ink.GREEN), role.value, centred=True)
+        )
     unit = next((c.unit for c in stretch.channels if c.role in traces), "") or "raw units"
     return stretch.chart(f"Breathing sensors ({unit}, about their mean)", series)
 
 
+def _labels(stretch: Stretch) -> list[tuple[float, str]]:
+    """Markers, the starts of paced segments, and changes of unit."""
+    visit = stretch.visit
+    labels = [
+        *((marker.time_s, marker.label) for marker in tuple(visit.markers)),
+        *(
+            (take.start_s, take.block.label)
+            for take in visit.timeline.takes
+            if take.block.shape != "free"
+        ),
+        *((one.time_s, f"now in {one.weights.unit}") for one in visit.weighings[1:]),
+    ]
+    return sorted(one for one in labels if stretch.start_s <= one[0] <= stretch.end_s)[:MOST_MARKS]
+
+
 def volume(stretch: Stretch) -> Chart:
     visit, origin_s = stretch.visit, stretch.origin_s
-    times_s = np.linspace(stretch.start_s, stretch.end_s, stretch.points // 3)
-    markers = [m for m in tuple(visit.markers) if stretch.start_s <= m.time_s <= stretch.end_s]
+    times_s = np.linspace(stretch.start_s, stretch.end_s, POINTS // 3)
+    labels = _labels(stretch)
     weights = visit.weights_at(stretch.end_s) if visit.weighings else None
     unit = weights.unit if weights else VolumeUnit.RAW
     trace = stretch.excerpt.volume
@@ -79,8 +103,8 @@ def volume(stretch: Stretch) -> Chart:
         Series(
             Mark.VERTICALS,
             Ink.MUTED,
-            [marker.time_s - origin_s for marker in markers],
-            texts=tuple(marker.label for marker in markers),
+            [time_s - origin_s for time_s, _ in labels],
+            texts=tuple(label for _, label in labels),
         ),
     ]
     return stretch.chart(VOLUME_LABELS[unit], series, least=0.0 if unit is VolumeUnit.RAW else 0.6)
@@ -90,31 +114,35 @@ def ecg(stretch: Stretch) -> Chart:
     index = index_of(Role.ECG, stretch.channels)
     assert index is not None
     times_s, samples = stretch.raw(index)
-    beats_s, valid = stretch.excerpt.beat_times_s, np.isfinite(stretch.excerpt.ibi_ms)
-    low, high = extent(samples, margin=0.0)
-    tops = np.full(len(beats_s), high + 0.12 * (high - low))
-    regular = valid if len(beats_s) < stretch.points / 8 else np.zeros(len(valid), bool)
+    excerpt, (low, high) = stretch.excerpt, extent(samples, margin=0.0)
+    valid, edited = np.isfinite(excerpt.ibi_ms), np.array([b.edited for b in excerpt.beats], bool)
+
+    def marks(mark: Mark, ink: Ink, which: Mask, name: str) -> Series:
+        at_s = excerpt.beat_times_s[which] - stretch.origin_s
+        at_s = at_s[:: len(at_s) // MOST_MARKS + 1]
+        return Series(mark, ink, at_s, np.full(len(at_s), high + 0.12 * (high - low)), name)
+
     series = [
         Series(Mark.LINE, Ink.MUTED, times_s - stretch.origin_s, samples),
-        Series(Mark.DOTS, Ink.GREEN, beats_s[regular] - stretch.origin_s, tops[regular], "beat"),
-        Series(Mark.CROSSES, Ink.RED, beats_s[~valid] - stretch.origin_s, tops[~valid], "suspect"),
+        marks(Mark.DOTS, Ink.GREEN, valid & ~edited & (len(valid) < MOST_MARKS), "beat"),
+        marks(Mark.CROSSES, Ink.RED, ~valid, "suspect"),
     ]
+    if edited.any():
+        series.append(marks(Mark.RINGS, Ink.PURPLE, edited, "edited"))
     return stretch.chart(f"ECG ({stretch.channels[index].unit or 'raw units'})", series)
 
 
 def heart_rate(stretch: Stretch) -> Chart:
     excerpt = stretch.excerpt
     times_s = excerpt.beat_times_s - stretch.origin_s
-    crowded = len(times_s) > stretch.points / 4
+    raw, corrected = (
+        thinned(times_s, 60_000 / ibi_ms, POINTS)
+        for ibi_ms in (excerpt.ibi_ms, excerpt.corrected_ibi_ms)
+    )
+    bold = Mark.THICK_LINE if len(times_s) < MOST_MARKS else Mark.LINE
     series = [
-        Series(Mark.LINE, Ink.RED, times_s, 60_000 / excerpt.ibi_ms, "raw"),
-        Series(
-            Mark.LINE if crowded else Mark.THICK_LINE,
-            Ink.GREEN,
-            times_s,
-            60_000 / excerpt.corrected_ibi_ms,
-            "RSA removed",
-        ),
+        Series(Mark.LINE, Ink.RED, *raw, "raw"),
+        Series(bold, Ink.GREEN, *corrected, "RSA removed"),
     ]
     return stretch.chart("Heart rate (beats/min)", series, least=12.0)
 

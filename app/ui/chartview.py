@@ -80,6 +80,7 @@ class ChartView(QFrame):
     """
 
     clicked = Signal(float, float)
+    double_clicked = Signal(float, float)
 
     def __init__(self, *, smooth: bool = True, steady: bool = False) -> None:
         super().__init__()
@@ -157,7 +158,8 @@ class ChartView(QFrame):
             axis.setPen(colour(Ink.LINE))
             axis.setTextPen(colour(Ink.MUTED))
             axis.setLabel(html.escape(text) or None, color=colour(Ink.MUTED).name())
-        self.plot.clear()
+        for item in self._items:
+            self.plot.removeItem(item)
         self._items = [self._item(series) for series in chart.series]
         for item in self._items:
             self.plot.addItem(item, ignoreBounds=True)
@@ -186,7 +188,7 @@ class ChartView(QFrame):
         box = self.plot.getViewBox()
         if box.sceneBoundingRect().contains(event.scenePos()):
             point = box.mapSceneToView(event.scenePos())
-            self.clicked.emit(point.x(), point.y())
+            (self.double_clicked if event.double() else self.clicked).emit(point.x(), point.y())
 
 
 def _key(series: Series) -> str:

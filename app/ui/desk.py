@@ -13,7 +13,9 @@ from breathlab.app.analysis import Progress
 from breathlab.app.experiment import Experiment
 from breathlab.app.material import Material
 from breathlab.app.preferences import PREFERENCES, Preferences, preferences_path
+from breathlab.app.review import Review
 from breathlab.app.ui.tasks import Task, explanation
+from breathlab.core.edits import Edits
 from breathlab.core.errors import UserError
 from breathlab.core.pacing.protocol import Protocol
 from breathlab.drivers.folders import safe_name, unused_path
@@ -27,10 +29,15 @@ class Desk(QObject):
     """A message for the operator, and whether it is bad news."""
     step_wanted = Signal(str)
     subject_wanted = Signal()
+    file_wanted = Signal(object)
+    """A path to open for review, or None to ask for one."""
+    channels_wanted = Signal()
 
     def __init__(self) -> None:
         super().__init__()
         self.experiment: Experiment | None = None
+        self.review: Review | None = None
+        self._renewing: Edits | None = None
         self.previewing = False
         self.tasks: list[Task] = []
         self.preferences, self.preferences_trouble = Preferences(), ""
@@ -48,7 +55,12 @@ class Desk(QObject):
 
     @property
     def material(self) -> Material | None:
-        return self.experiment
+        return self.experiment or self.review
+
+    def reviewed(self) -> Review:
+        if self.review is None:
+            raise UserError("No recording is open. Open one with Ctrl+O.")
+        return self.review
 
     def at_hand(self) -> Material:
         return self.material or self.running()
@@ -120,6 +132,9 @@ class Desk(QObject):
             self.tasks.remove(task)
             with self.guard():
                 task.conclude()
+        if (review := self.review) and review.stale and review.edits is not self._renewing:
+            self._renewing = review.edits
+            self.run("Renewing the results", review.renewed, review.adopt)
         if experiment := self.experiment:
             while experiment.notices:
                 self.noticed.emit(experiment.notices.popleft(), True)
@@ -149,6 +164,7 @@ class Desk(QObject):
 
         def connected(experiment: Experiment) -> None:
             self.experiment = experiment
+            self.review = None if record else self.review
             if then:
                 with self.guard():
                     then(experiment)
@@ -174,6 +190,15 @@ class Desk(QObject):
             self.tell(f"The visit is saved as {experiment.recorder.path}")
         if experiment.acquisition.failure:
             self.noticed.emit(experiment.acquisition.failure, True)
+
+    def finish(self) -> None:
+        """Stops, and opens what was recorded for review."""
+        experiment = self.running()
+        self.stop()
+        if experiment.recorder and experiment.time_s and any(c.role for c in experiment.channels):
+            self.file_wanted.emit(experiment.recorder.path)
+        elif self.review:
+            self.step_wanted.emit("Review")
 
     def move_recording(self, folder: Path) -> None:
         experiment = self.running()

@@ -27,5 +27,5 @@ def launch(file: Path | None, wiring: Wiring) -> int:
         signal.signal(number, lambda *_: window.close_soon())
     window.show()
     if file:
-        window.open_file(file, wiring)
+        window.opener.open(file, wiring)
     return application.exec()

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from PySide6.QtGui import QAction, QActionGroup
@@ -22,7 +23,16 @@ def add_menus(window: Any) -> None:
         window.retheme()
 
     file = window.menuBar().addMenu("&File")
-    add(file, "&Open a recording…", "Ctrl+O", window.choose_file)
+    add(file, "&Open a recording…", "Ctrl+O", window.opener.choose)
+    recent = file.addMenu("Open &recent")
+
+    def list_recent() -> None:
+        recent.clear()
+        for name in desk.preferences.recent:
+            add(recent, name.replace("&", "&&"), "", partial(window.opener.open, Path(name)))
+        recent.setEnabled(not recent.isEmpty())
+
+    file.aboutToShow.connect(list_recent)
     add(file, "&Quit", "Ctrl+Q", window.close)
 
     visit = window.menuBar().addMenu("V&isit")
@@ -30,6 +40,9 @@ def add_menus(window: Any) -> None:
     add(visit, "&Mark", "Ctrl+M", window.top.add_marker)
 
     view = window.menuBar().addMenu("&View")
+    for number, title in enumerate(window.rail.titles, 1):
+        add(view, title, f"Ctrl+{number}", partial(window.rail.go_to, title))
+    view.addSeparator()
     add(view, "&Subject's window", "F2", window.subject.open)
     view.addSeparator()
     themes = QActionGroup(view)

@@ -4,24 +4,24 @@ from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import QByteArray, Qt, QTimer
-from PySide6.QtGui import QCloseEvent, QIcon
+from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QIcon
 from PySide6.QtWidgets import QApplication, QMainWindow, QScrollArea, QWidget
 
-from breathlab.app.analysis import playable
 from breathlab.app.charts.lanes import lanes_for
 from breathlab.app.scene import scene_of
 from breathlab.app.ui.desk import Desk
-from breathlab.app.ui.dialogs import ask_to_open
 from breathlab.app.ui.frames import FrameTimer
 from breathlab.app.ui.keys import Keys
 from breathlab.app.ui.menus import add_menus
 from breathlab.app.ui.notices import Busy, Notice
+from breathlab.app.ui.opening import Opener
 from breathlab.app.ui.rail import Rail
 from breathlab.app.ui.steps.calibrate import CalibrateStep
 from breathlab.app.ui.steps.connect import ConnectStep
 from breathlab.app.ui.steps.feedback import FeedbackStep
 from breathlab.app.ui.steps.model import ModelStep
 from breathlab.app.ui.steps.pace import PaceStep
+from breathlab.app.ui.steps.review import ReviewStep
 from breathlab.app.ui.steps.step import Step
 from breathlab.app.ui.subject.window import SubjectWindow
 from breathlab.app.ui.theme import apply_theme
@@ -31,13 +31,17 @@ from breathlab.app.ui.watch import Watch
 from breathlab.app.ui.welcome import Welcome
 from breathlab.app.ui.widgets import column, holder, row
 from breathlab.core.errors import UserError
-from breathlab.core.signals.roles import Wiring
 from breathlab.drivers import unfinished
 from breathlab.drivers.folders import RESOURCES
-from breathlab.drivers.formats import FORMATS, open_recording
-from breathlab.drivers.replay import Replay
 
-STEPS: tuple[type[Step], ...] = (ConnectStep, CalibrateStep, PaceStep, ModelStep, FeedbackStep)
+STEPS: tuple[type[Step], ...] = (
+    ConnectStep,
+    CalibrateStep,
+    PaceStep,
+    ModelStep,
+    FeedbackStep,
+    ReviewStep,
+)
 CONTROLS_WIDTH = 320
 
 
@@ -48,11 +52,13 @@ class OperatorWindow(QMainWindow):
         QApplication.setWindowIcon(QIcon(str(RESOURCES / "icon.svg")))
         self.desk = desk = Desk()
         self.retheme()
+        self.setAcceptDrops(True)
+        self.opener = Opener(desk, self)
         self.subject = SubjectWindow(desk, self)
         self.top, self.rail = TopBar(desk), Rail(desk, [step.title for step in STEPS])
         self.notice, self.busy = Notice(desk), Busy(desk)
         self.alarm = Notice(desk, closable=False)
-        self.welcome, self.traces = Welcome(desk, self.choose_file), LiveTraces()
+        self.welcome, self.traces = Welcome(desk, self.opener.choose), LiveTraces()
         self.watch = Watch(desk, self.notice, self.alarm)
         self._steps: dict[str, Step] = {}
         self._lay_out()
@@ -93,15 +99,12 @@ class OperatorWindow(QMainWindow):
     def retheme(self) -> None:
         apply_theme(self, self.desk.preferences.theme)
 
-    def choose_file(self) -> None:
-        kinds = f"Recordings ({' '.join(f'*{end}' for end in FORMATS)});;All files (*)"
-        ask_to_open(
-            self, "Open a recording", self.desk.preferences.recordings, kinds, self.open_file
-        )
+    def dragEnterEvent(self, event: QDragEnterEvent) -> None:
+        event.setAccepted(any(url.isLocalFile() for url in event.mimeData().urls()))
 
-    def open_file(self, path: Path, wiring: Wiring | None = None) -> None:
-        with self.desk.guard():
-            self.desk.begin(lambda: Replay(playable(open_recording(path, wiring))), record=False)
+    def dropEvent(self, event: QDropEvent) -> None:
+        for url in [url for url in event.mimeData().urls() if url.isLocalFile()][:1]:
+            self.opener.open(Path(url.toLocalFile()))
 
     def close_soon(self) -> None:
         """For a signal handler, which may have interrupted anything."""
@@ -122,7 +125,7 @@ class OperatorWindow(QMainWindow):
         for path in unfinished.interrupted()[:1]:
             unfinished.forget(path)
             text = f"The recording {path} was interrupted. It is safe up to its last second."
-            self.notice.post(text, offer="Open it", act=partial(self.open_file, path))
+            self.notice.post(text, offer="Open it", act=partial(self.opener.open, path))
 
     def _lay_out(self) -> None:
         self._controls = QScrollArea(widgetResizable=True)

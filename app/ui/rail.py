@@ -9,6 +9,7 @@ from breathlab.app.ui.channels import say_quality
 from breathlab.app.ui.desk import Desk
 from breathlab.app.ui.subject.view import SceneView
 from breathlab.app.ui.widgets import Label, button, column, form, holder
+from breathlab.core.breath.amplifier import VolumeUnit
 
 WIDTH = 176
 
@@ -16,7 +17,7 @@ WIDTH = 176
 class Rail(QFrame):
     def __init__(self, desk: Desk, titles: Sequence[str]) -> None:
         super().__init__()
-        self._desk, self._titles = desk, titles
+        self._desk, self.titles = desk, titles
         self.setFixedWidth(WIDTH)
         self.steps = QListWidget()
         self.steps.setObjectName("steps")
@@ -38,7 +39,7 @@ class Rail(QFrame):
         )
 
     def go_to(self, title: str) -> None:
-        self.steps.setCurrentRow(self._titles.index(title))
+        self.steps.setCurrentRow(self.titles.index(title))
 
     def _list_channels(self) -> None:
         while self._qualities.rowCount():
@@ -54,10 +55,26 @@ class Rail(QFrame):
             self._turn += 1
             index = list(self.words)[self._turn % len(self.words)]
             say_quality(self.words[index], experiment.quality(index))
-        done = experiment.steps_done if experiment else set()
+        done = steps_done(self._desk)
         after = max(
-            (self._titles.index(title) + 1 for title in done if title in self._titles), default=0
+            (self.titles.index(title) + 1 for title in done if title in self.titles), default=0
         )
-        for index, title in enumerate(self._titles):
+        for index, title in enumerate(self.titles):
             sign = "✓" if title in done else "→" if index == after else "○"
             self.steps.item(index).setText(f"{sign}  {title}")
+
+
+def steps_done(desk: Desk) -> set[str]:
+    material, experiment = desk.material, desk.experiment
+    if material is None or desk.previewing:
+        return set()
+    visit, now_s = material.visit, material.time_s
+    runs = [run for run in visit.timeline.runs(now_s) if run[-1].end_s <= now_s + 1]
+    done = {
+        "Connect": True,
+        "Calibrate": visit.unit is VolumeUnit.LITRES,
+        "Pace": any(not run[0].plan.name.startswith("calibration") for run in runs),
+        "Model": visit.model is not None and not (experiment and experiment.adaptation.provisional),
+        "Feedback": visit.feedback is not None,
+    }
+    return {step for step, is_done in done.items() if is_done}

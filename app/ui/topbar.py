@@ -34,7 +34,7 @@ class TopBar(QFrame):
         self.zero = button("Zero", desk.guarded(self.take_zero), zero_tip)
         self.mark = button("Mark", desk.guarded(self.add_marker), "Mark this moment (Ctrl+M)")
         self.stop = button(
-            "Stop", desk.guarded(desk.stop), "End the visit and its recording", "bad"
+            "Stop", desk.guarded(desk.finish), "End the visit and its recording", "bad"
         )
         figures = row(self.state, self.heart, self.rate, self.tidal, self.lost, spacing=24)
         self.setLayout(row(figures, None, self.zero, self.note, self.mark, self.stop, margin=8))

@@ -19,13 +19,13 @@ ALL_LANES: tuple[lanes.Lane, ...] = (lanes.belts, lanes.volume, lanes.ecg, lanes
 class LaneStack(QWidget):
     """One view for each lane; the lowest that is shown carries the time axis."""
 
-    def __init__(self, time_label: str) -> None:
+    def __init__(self, time_label: str, heights: tuple[int, ...]) -> None:
         super().__init__()
         self.views = {lane: ChartView(smooth=False, steady=True) for lane in ALL_LANES}
         self.shown: list[lanes.Lane] = []
         self._time_label = time_label
         layout = column(*self.views.values(), spacing=4)
-        for index, stretch in enumerate((4, 6, 4, 7)):
+        for index, stretch in enumerate(heights):
             layout.setStretch(index, stretch)
         self.setLayout(layout)
 
@@ -42,7 +42,7 @@ class LaneStack(QWidget):
 
 class LiveTraces(LaneStack):
     def __init__(self) -> None:
-        super().__init__("seconds from now")
+        super().__init__("seconds from now", (4, 6, 4, 7))
         self._turns = cycle(ALL_LANES)
 
     def draw_next(self, experiment: Experiment) -> None:

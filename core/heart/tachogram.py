@@ -39,6 +39,7 @@ class Beat:
     ibi_ms: float
     valid: bool
     rsa_ms: float = math.nan
+    edited: bool = False
 
     @property
     def corrected_ibi_ms(self) -> float:

@@ -1,6 +1,6 @@
 """A protocol worked out into the single moves that the subject is asked to make."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cached_property
 from itertools import accumulate
@@ -69,6 +69,9 @@ class Block:
     def duration_s(self) -> float:
         return sum(move.duration_s for move in self.moves)
 
+    def scaled(self, factor: float) -> "Block":
+        return replace(self, moves=tuple(replace(m, level=m.level * factor) for m in self.moves))
+
     @property
     def paced(self) -> bool:
         return any(move.cue in (Cue.IN, Cue.OUT) for move in self.moves)
@@ -107,6 +110,10 @@ class Plan:
     @property
     def duration_s(self) -> float:
         return self.starts_s[-1]
+
+    def scaled(self, factor: float) -> "Plan":
+        blocks = tuple(block.scaled(factor) for block in self.blocks)
+        return replace(self, blocks=blocks, window=self.window * factor)
 
     @cached_property
     def starts_s(self) -> list[float]:

@@ -1,7 +1,7 @@
 """A protocol as its author wrote it, and how it becomes a plan."""
 
 import random
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import groupby
 
 from breathlab.core.errors import UserError
@@ -28,10 +28,10 @@ class Segment:
     shuffle: bool = False
     stimuli: tuple[Stimulus, ...] = ()
 
-    def blocks(self, per_litre: float = 1.0) -> tuple[Block, ...]:
+    def blocks(self) -> tuple[Block, ...]:
         """One repeat, with its rest."""
         name = shape_name(self.shape)
-        moves = tuple(replace(move, level=move.level * per_litre) for move in self.shape.moves())
+        moves = self.shape.moves()
         rate_per_min = self.shape.steady_rate_per_min
         block = Block(
             name,
@@ -64,15 +64,16 @@ class Protocol:
     def duration_s(self) -> float:
         return sum(segment.duration_s for segment in self.segments)
 
-    def plan(self, per_litre: float = 1.0) -> Plan:
+    def plan(self) -> Plan:
+        """In litres."""
         if self.duration_s > MAX_HOURS * 3600:
             raise UserError(f"{self.name} lasts more than {MAX_HOURS} hours. Use fewer repeats.")
         # Of Python's generator, only random() is promised to stay the same across versions.
         draw = random.Random(self.seed).random
         blocks: list[Block] = []
         for shuffled, segments in groupby(self.segments, lambda segment: segment.shuffle):
-            repeats = [one for s in segments for one in [s.blocks(per_litre)] * s.repeat]
+            repeats = [one for s in segments for one in [s.blocks()] * s.repeat]
             if shuffled:
                 repeats.sort(key=lambda _: draw())
             blocks += [block for one in repeats for block in one]
-        return Plan(self.name, tuple(blocks), self.window_l * per_litre, self.words)
+        return Plan(self.name, tuple(blocks), self.window_l, self.words)

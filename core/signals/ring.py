@@ -37,6 +37,11 @@ class Ring:
             held[len(head) :] = self._samples[: len(held) - len(head)]
         return out
 
+    def all(self) -> Array:
+        """Without a copy, for a ring that is large enough never to wrap."""
+        assert self.oldest == 0
+        return self._samples[: self.count]
+
     def latest(self, count: int) -> Array:
         """Up to `count` of the newest samples."""
         return self.read(max(self.count - count, self.oldest), self.count)

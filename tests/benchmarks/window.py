@@ -1,23 +1,32 @@
 """Both windows on a real display, recording a board through a pseudo-terminal."""
 
+import re
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 from PySide6.QtCore import QEventLoop, QTimer
 from PySide6.QtWidgets import QApplication
 
+from breathlab.app.adaptation import fit_excerpt
+from breathlab.app.experiment import Experiment
 from breathlab.app.ui.launch import make_application
 from breathlab.app.ui.operator import OperatorWindow
 from breathlab.core.pacing.shapes.rhythms import Sine
 from breathlab.core.signals.channels import Role
 from breathlab.core.signals.roles import Wiring
+from breathlab.drivers.folders import user_folder
 from breathlab.drivers.formats import open_recording
+from breathlab.drivers.simulator.person import Person
+from breathlab.drivers.simulator.source import Simulator
 from breathlab.drivers.sources import Setup, make_source
 from tests.benchmarks.feeder import RATE_HZ
-from tests.benchmarks.figures import Figure
-from tests.virtual import protocol_of
+from tests.benchmarks.figures import Figure, best_time_s
+from tests.virtual import protocol_of, visit
 
 WIRING = Wiring(RATE_HZ, ((Role.CHEST, "1"), (Role.ABDOMEN, "2"), (Role.ECG, "3")))
 
@@ -54,6 +63,116 @@ def recording_visit(channels):
         finally:
             window.close()
             feeder.kill()
+
+
+def frames():
+    virtual, _ = visit()
+    virtual.run_for(600)
+    excerpt, weights = virtual.excerpt(), virtual.visit.weights
+    with recording_visit(4) as (window, experiment, started):
+        painted, present = [], window.subject.present
+
+        def present_and_note(scene, display):
+            present(scene, display)
+            painted.append((time.perf_counter(), scene.newest_s))
+
+        wait(100)  # until the traces are full and there is a model
+        window.subject.present = present_and_note
+        cpu_s = time.process_time()
+        wait(30)
+        cpu_s, calm = time.process_time() - cpu_s, np.array(painted)
+
+        until = time.perf_counter() + 15
+        painted.clear()
+        while time.perf_counter() < until:
+            window.desk.run("Fitting", lambda _: fit_excerpt(excerpt, weights), lambda _: None)
+            while window.desk.tasks:
+                wait(0.02)
+        fitting = np.array(painted)
+        first_sample = experiment.raw(3, 0)
+        count_at_zero = first_sample[1][0] - RATE_HZ * first_sample[0]
+
+    shown_at, newest_s = calm.T
+    yield Figure("Subject's window", 1 / np.diff(shown_at).mean(), "frames/s", least=59.5)
+    for when, rows in (("", calm), (", during fits", fitting)):
+        gaps_ms = 1e3 * np.diff(rows[:, 0])
+        yield Figure(
+            f"Time between frames, 99th percentile{when}", np.percentile(gaps_ms, 99), "ms", most=25
+        )
+    # For every sample: from its writing to the end of the first frame that holds it or a later one.
+    samples_s = np.arange(newest_s[0], newest_s[-1], 1 / RATE_HZ)
+    written_at = started + count_at_zero / RATE_HZ + samples_s
+    delays_ms = 1e3 * (shown_at[np.searchsorted(newest_s, samples_s)] - written_at)
+    yield Figure("Serial port to painted dot, median", np.median(delays_ms), "ms", most=20)
+    yield Figure(
+        "Serial port to painted dot, 99th percentile", np.percentile(delays_ms, 99), "ms", most=40
+    )
+    yield Figure("Both windows, acquisition and recording", 100 * cpu_s / 30, "% of core", most=70)
+
+
+def launch():
+    script = (
+        "import os; from breathlab.app.cli import main;"
+        "from breathlab.app.ui.frames import FrameTimer;"
+        "from PySide6.QtWidgets import QApplication;"
+        "FrameTimer._frame = lambda _: (QApplication.processEvents(), os._exit(0)); main([])"
+    )
+    for name, words, most in (
+        ("Launch to window", ["-c", script], 2),
+        ("breathlab --help", ["-m", "breathlab.app.cli", "--help"], 0.3),
+    ):
+        start = partial(subprocess.run, [sys.executable, *words], check=True, capture_output=True)
+        yield Figure(name, best_time_s(start), "s", most=most)
+
+
+def resident_mb(field):
+    """Linux's VmRSS, or VmHWM for its peak."""
+    return int(re.search(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
+
+
+def record_eight_hours(path):
+    experiment = Experiment(Simulator(Person.from_seed(1), fast=True), Path(path))
+    experiment.run_for(2 * 3600)
+    before_mb = resident_mb("VmRSS")
+    experiment.run_for(6 * 3600)
+    print(resident_mb("VmRSS") - before_mb)
+    experiment.stop()
+
+
+def eight_hours():
+    path = user_folder("long.breath")
+    script = f"from tests.benchmarks.window import *; record_eight_hours({str(path)!r})"
+    growth_mb = float(subprocess.check_output([sys.executable, "-c", script]))
+    yield Figure(
+        "Growth of live memory from the 2nd to the 8th simulated hour", growth_mb, "MB", most=10
+    )
+
+    application = make_application()
+    window = OperatorWindow()
+    window.setGeometry(application.primaryScreen().geometry())
+    window.show()
+    started = time.perf_counter()
+    window.opener.open(path)
+    while window.desk.tasks:
+        wait(0.1)
+    yield Figure("Opening 8 hours for review", time.perf_counter() - started, "s")
+    browser = window.step.board
+    for width_s in (60, 3600):
+        times_s = []
+        for step in range(40):
+            started = time.perf_counter()
+            browser.look_at(step * width_s / 10, step * width_s / 10 + width_s)
+            for _ in range(3):
+                application.processEvents()
+            times_s.append(time.perf_counter() - started)
+        yield Figure(
+            f"Panning with {width_s} s in view, median step",
+            1e3 * np.median(times_s),
+            "ms",
+            most=50,
+        )
+    yield Figure("Peak memory of that review", resident_mb("VmHWM"), "MB", most=500)
+    window.close()
 
 
 def soak():

@@ -20,6 +20,7 @@ from breathlab.app.ui.dialogs import ask_to_open
 from breathlab.app.ui.steps.belts import BeltChecks
 from breathlab.app.ui.steps.step import Step
 from breathlab.app.ui.widgets import Choice, Label, card, form, row, spin
+from breathlab.app.wording import clock
 from breathlab.core.breath.amplifier import litres_per
 from breathlab.core.calibration.advice import Advice, judge_check
 from breathlab.core.calibration.checks import BeltCheck, signed_sum
@@ -209,7 +210,13 @@ class CalibrateStep(Step):
         return meter is None or litres_per(meter.unit) is not None
 
     def _start(self) -> None:
-        start_s = self.desk.running().time_s
+        if self.desk.experiment is None:
+            self.procedure = calibrating.in_hindsight(self.desk.at_hand(), self.procedure)
+            self._started = True
+            span = " to ".join(map(clock, (self.procedure.start_s, self.procedure.end_s)))
+            self.desk.tell(f"Fitting the breaths from {span} of the recording.")
+            return
+        start_s = self.desk.experiment.time_s
         self.procedure = replace(self.procedure, start_s=start_s, readings=(), left_out_s=())
         self._guide()
 

@@ -145,7 +145,12 @@ class ModelStep(Step):
             control.setEnabled(self.shown.by_hand is not None)
         self.adapt.setChecked(bool(experiment and experiment.adaptation.keep_adapting))
         self._offer_markers([m.label for m in tuple(material.visit.markers)] if material else [])
-        state = self.shown, model, material and (id(material), material.time_s // REDRAW_EVERY_S)
+        state: tuple[object, ...] = (
+            self.shown,
+            model,
+            material and (id(material), material.time_s // REDRAW_EVERY_S),
+        )
+        state += (self.desk.review and id(self.desk.review.analysis),)
         if state != self._drawn:
             self._drawn = state
             self.board.draw()

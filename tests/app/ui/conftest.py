@@ -1,5 +1,5 @@
 import pytest
-from PySide6.QtCore import QPoint, Qt
+from PySide6.QtCore import QPoint, QPointF, Qt
 
 from breathlab.app.ui.operator import OperatorWindow
 from tests.virtual import visit
@@ -43,6 +43,15 @@ class Operator:
         widget.selectAll()
         self.qtbot.keyClicks(widget, text)
         self.qtbot.keyClick(widget, Qt.Key.Key_Return)
+        self.settle()
+
+    def press(self, key, modifier=Qt.KeyboardModifier.NoModifier):
+        self.qtbot.keyClick(self.window.windowHandle(), key, modifier)
+        self.settle()
+
+    def click_chart(self, view, x, y):
+        at = view.plot.mapFromScene(view.plot.getViewBox().mapViewToScene(QPointF(x, y)))
+        self.qtbot.mouseClick(view.plot.viewport(), Qt.MouseButton.LeftButton, pos=at)
         self.settle()
 
     def go_to(self, title):

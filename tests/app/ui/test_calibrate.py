@@ -1,4 +1,3 @@
-from PySide6.QtCore import QPointF, Qt
 
 from breathlab.core.breath.amplifier import VolumeUnit
 from breathlab.core.calibration.record import Reference
@@ -26,11 +25,7 @@ def test_calibrating_from_typed_readings_by_clicks_and_keys(operator, home):
     view = step.board.pages["Fit"].views[0]
     x, y, _ = view.chart.series[0].arrays
     deepest = step.outcome.observation.used.nonzero()[0][4]
-    at = view.plot.mapFromScene(
-        view.plot.getViewBox().mapViewToScene(QPointF(x[deepest], y[deepest]))
-    )
-    operator.qtbot.mouseClick(view.plot.viewport(), Qt.MouseButton.LeftButton, pos=at)
-    operator.settle()
+    operator.click_chart(view, x[deepest], y[deepest])
     assert step.outcome.fit.agreement.n == 17
 
     operator.type(step.posture.lineEdit(), "supine")

@@ -58,6 +58,6 @@ def test_holding_b_breathes_for_the_virtual_subject(operator):
 
 def test_a_file_that_cannot_be_read_gets_a_notice(operator, tmp_path):
     (tmp_path / "junk.edf").write_bytes(b"junk")
-    operator.window.open_file(tmp_path / "junk.edf")
+    operator.window.opener.open(tmp_path / "junk.edf")
     operator.settle()
     assert "junk.edf" in operator.notice

@@ -1,0 +1,82 @@
+"""Asks what a file does not say: which channel is which, and the sampling rate."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QDialog, QWidget
+
+from breathlab.app.ui.channels import ChannelTable
+from breathlab.app.ui.widgets import Label, button, column, row, spin
+from breathlab.core.errors import UserError
+from breathlab.core.signals.channels import Array, Channel
+from breathlab.core.signals.quality import BREATHING_WINDOW_S
+from breathlab.core.signals.roles import Wiring, require_signal, wire
+from breathlab.drivers.formats import open_recording
+from breathlab.drivers.recording import MAX_RATE_HZ, RateNeededError
+
+DRAWING_RATE_HZ = 200.0
+"""Only decides how many samples the preview shows of a file whose rate is unknown."""
+
+
+@dataclass(frozen=True)
+class Glimpse:
+    path: Path
+    channels: tuple[Channel, ...]
+    samples: tuple[Array, ...]
+    needs_rate: bool
+
+
+def glimpse(path: Path) -> Glimpse:
+    try:
+        recording, needs_rate = open_recording(path), False
+    except RateNeededError:
+        recording, needs_rate = open_recording(path, Wiring(DRAWING_RATE_HZ)), True
+    return Glimpse(path, recording.channels, recording.chunk(0, BREATHING_WINDOW_S), needs_rate)
+
+
+class ImportDialog(QDialog):
+    def __init__(
+        self,
+        parent: QWidget,
+        seen: Glimpse,
+        before: Wiring | None,
+        chosen: Callable[[Wiring], object],
+    ) -> None:
+        super().__init__(parent)
+        self.setWindowTitle(f"Channels of {seen.path.name}")
+        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        self._seen, self._chosen = seen, chosen
+        self.table = ChannelTable()
+        channels = wire(seen.channels, before) if before and before.complete else seen.channels
+        self.table.list_channels(channels)
+        self.rate = spin((before and before.rate_hz) or 0, 0, MAX_RATE_HZ, "Hz", 2)
+        self.rate.setSpecialValueText("not known")
+        self.problem = Label(look="bad")
+        self.confirm = button("Open", self._confirm, look="primary")
+        rate = (Label("The file does not state its sampling rate:", wrap=False), self.rate)
+        footer = row(
+            *(rate if seen.needs_rate else ()), None, button("Cancel", self.close), self.confirm
+        )
+        hint = Label("Give the breathing and ECG channels their roles. One channel is enough.")
+        self.setLayout(column(hint, self.table, self.problem, footer, margin=10))
+        self.resize(860, min(190 + 52 * len(channels), 640))
+        for line, samples in zip(self.table.rows, seen.samples, strict=True):
+            line.present(samples)
+            if seen.needs_rate:
+                line.name.say(line.channel.name)
+                line.quality.hide()
+
+    def _confirm(self) -> None:
+        wiring = self.table.wiring((self.rate.value() or None) if self._seen.needs_rate else None)
+        try:
+            require_signal(wire(self._seen.channels, wiring))
+        except UserError:
+            self.problem.say("Give at least one channel a breathing role, or the role ecg.")
+            return
+        if self._seen.needs_rate and not wiring.rate_hz:
+            self.problem.say("Type in the sampling rate. It is never guessed.")
+            return
+        self._chosen(wiring)
+        self.close()

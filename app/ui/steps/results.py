@@ -1,0 +1,78 @@
+"""Taking the results of a reviewed recording out of the app."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtWidgets import QFrame
+
+from breathlab.app.analysis import Analysis, Progress
+from breathlab.app.exports import EXPORTS, export
+from breathlab.app.outputs import write_outputs
+from breathlab.app.report import write_report
+from breathlab.app.ui.desk import Desk
+from breathlab.app.ui.dialogs import ask_for_folder, ask_to_save
+from breathlab.app.ui.pdf import write_pdf
+from breathlab.app.ui.widgets import Choice, button, card, column, row
+from breathlab.core.errors import UserError
+
+Writer = Callable[[Analysis, Path, Progress], object]
+
+
+class Results(QFrame):
+    def __init__(self, desk: Desk) -> None:
+        super().__init__()
+        self._desk = desk
+        self.html = button(
+            "Report…",
+            partial(self._ask, ".html", lambda a, path, _: write_report(a, path)),
+            "One HTML file with all results",
+            "primary",
+        )
+        self.pdf = button(
+            "PDF…",
+            partial(self._ask, ".pdf", lambda a, path, _: write_pdf(a, path)),
+            "The report as PDF",
+        )
+        self.tables = button(
+            "Tables…",
+            partial(self._ask, "", lambda a, path, _: write_outputs(a, path)),
+            "beats.csv, breaths.csv and summary.json",
+        )
+        self.kind = Choice([(one.title, name) for name, one in EXPORTS.items()])
+        self.export = button("Export…", self._export, "The signals, for other programs")
+        self.setLayout(
+            column(
+                card("Results", row(self.html, self.pdf, self.tables), row(self.kind, self.export))
+            )
+        )
+
+    def _export(self) -> None:
+        kind = self.kind.value
+        self._ask(
+            EXPORTS[kind].suffix,
+            lambda analysis, path, progress: export(analysis, kind, path, progress),
+        )
+
+    def _ask(self, suffix: str, write: Writer) -> None:
+        """For a file with that suffix, or without one for a folder."""
+        source = self._desk.reviewed().recording.path
+
+        def chosen(path: Path) -> None:
+            with self._desk.guard():
+                review = self._desk.reviewed()
+                if review.stale:
+                    raise UserError("The results are still being renewed. Try again in a moment.")
+                analysis = review.analysis
+                self._desk.run(
+                    f"Writing {path.name}",
+                    lambda progress: write(analysis, path, progress),
+                    lambda _: self._desk.tell(f"Saved in {path}"),
+                )
+
+        if suffix:
+            ask_to_save(
+                self, "Save as", source.with_name(f"{source.stem}-breathlab{suffix}"), chosen
+            )
+        else:
+            ask_for_folder(self, "Save in the folder", source.parent, chosen)

@@ -1,0 +1,206 @@
+"""The Review step."""
+
+from collections.abc import Callable
+
+import numpy as np
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QKeySequence, QShortcut
+from PySide6.QtWidgets import QFrame, QPushButton
+
+from breathlab.app.analysis import playable
+from breathlab.app.charts.lanes import Lane
+from breathlab.app.review import Review
+from breathlab.app.ui.browser import Browser
+from breathlab.app.ui.desk import Desk
+from breathlab.app.ui.steps.results import Results
+from breathlab.app.ui.steps.step import Step
+from breathlab.app.ui.widgets import Label, card, row
+from breathlab.app.wording import clock
+from breathlab.core.errors import UserError
+from breathlab.drivers.replay import Replay
+
+NUDGE_S = 0.004
+
+
+class ReviewStep(Step):
+    title = "Review"
+    purpose = "Check the beats, then make the report."
+    board: Browser
+
+    def __init__(self, desk: Desk) -> None:
+        super().__init__(desk)
+        self.board = Browser()
+        self.board.add_wanted.connect(lambda time_s: desk.guarded(lambda: self._add(time_s))())
+        self.board.move_wanted.connect(lambda time_s: desk.guarded(lambda: self._move(time_s))())
+        self.board.cursor_moved.connect(self.refresh)
+        self._bad_from_s: float | None = None
+        self._counted: object = None
+        self.about = Label(look="heading")
+        self.open = self.button("Open…", lambda: desk.file_wanted.emit(None))
+        self.play = self.button(
+            "Play", self._play, "Play it from the start of the view, as if live"
+        )
+        self.roles = self.button(
+            "Channels…", desk.channels_wanted.emit, "Change the channels' roles"
+        )
+        self._editing, self.results = self._editing_card(), Results(desk)
+        self.lay_out(
+            card("", self.about, row(self.open, self.play, self.roles)), self._editing, self.results
+        )
+
+    def _editing_card(self) -> QFrame:
+        board = self.board
+        self.count = Label()
+        self.previous = self._key(
+            "Previous", "P", lambda: self._jump(-1), "Go to the suspect beat before"
+        )
+        self.next = self._key(
+            "Next suspect", "N", lambda: self._jump(1), "Go to the next suspect beat"
+        )
+        self.add = self._key(
+            "Add", "A", lambda: self._add(board.cursor_s), "Add a beat at the cursor"
+        )
+        self.delete = self._key("Delete", "Del", self._delete, "Delete the selected beat")
+        self.keep = self._key(
+            "It is right", "K", self._keep, "Count the selected beat's interval as valid"
+        )
+        self.bad = self._key(
+            "Bad from here", "X", self._mark_bad, "Leave a stretch out of all results"
+        )
+        self.undo = self._key("Undo", "Ctrl+Z", lambda: self._history(Review.undo), "")
+        self.redo = self._key("Redo", "Ctrl+Shift+Z", lambda: self._history(Review.redo), "")
+        whole = self._key("Show all", "Home", lambda: board.look_at(0, self._review.time_s), "")
+        for keys, act in {
+            "Left": lambda: board.shift(-0.25),
+            "Right": lambda: board.shift(0.25),
+            "+": lambda: board.shift(0, 2),
+            "-": lambda: board.shift(0, 0.5),
+            "Shift+Left": lambda: self._move(self._selected_s - NUDGE_S),
+            "Shift+Right": lambda: self._move(self._selected_s + NUDGE_S),
+        }.items():
+            self._shortcut(keys, act)
+        hint = Label(
+            "Drag to pan, scroll or + and − to zoom. Click a beat to select it, then drag its line "
+            "in the ECG or press Shift+arrow to move it. Double-click in the ECG to add one.",
+            "muted",
+        )
+        rows = (
+            (self.previous, self.next),
+            (self.add, self.delete, self.keep),
+            (self.bad, whole),
+            (self.undo, self.redo),
+        )
+        return card("Beats", self.count, *(row(*buttons) for buttons in rows), hint)
+
+    def _key(self, text: str, keys: str, act: Callable[[], object], tip: str) -> QPushButton:
+        self._shortcut(keys, act)
+        return self.button(text, act, f"{tip or text} ({keys})")
+
+    def _shortcut(self, keys: str, act: Callable[[], object]) -> None:
+        # On the board, so that the key works only while the step is shown.
+        shortcut = QShortcut(QKeySequence(keys), self.board)
+        shortcut.setContext(Qt.ShortcutContext.WindowShortcut)
+        shortcut.activated.connect(self.desk.guarded(act))
+
+    @property
+    def shows_board(self) -> bool:
+        return self.desk.review is not None
+
+    def lanes(self) -> tuple[Lane, ...]:
+        return () if self.desk.review else self.shown_lanes
+
+    @property
+    def _review(self) -> Review:
+        return self.desk.reviewed()
+
+    @property
+    def _selected_s(self) -> float:
+        if self.board.beat_s is None:
+            raise UserError("No beat is selected. Click one, or press N for the next suspect.")
+        return self.board.beat_s
+
+    def refresh(self) -> None:
+        review = self.desk.review
+        if review is not self.board.review:
+            self._bad_from_s = None
+        self.board.present(review)
+        for part in (self.play, self.roles, self._editing, self.results):
+            part.setEnabled(review is not None)
+        if review is None:
+            self.about.say("No recording is open. A visit opens here when you press Stop.")
+            self.count.say("")
+            return
+        self.about.say(f"{review.recording.path.name}, {clock(review.time_s)}")
+        if review.analysis is not self._counted:
+            self._counted, beats = review.analysis, review.analysis.excerpt.beats
+            edited = sum(beat.edited for beat in beats)
+            self.count.say(
+                f"{len(beats)} beats, {len(review.suspects_s())} suspect, {edited} edited"
+            )
+        for control in (self.delete, self.keep):
+            control.setEnabled(self.board.beat_s is not None)
+        self.undo.setEnabled(bool(review.done))
+        self.redo.setEnabled(bool(review.undone))
+        inside = review.edits.bad_at(self.board.cursor_s)
+        self.bad.setText(
+            "Bad up to here"
+            if self._bad_from_s is not None
+            else "Not bad"
+            if inside
+            else "Bad from here"
+        )
+
+    def _jump(self, way: int) -> None:
+        suspects_s = self._review.suspects_s()[::way]
+        ahead_s = suspects_s[way * (suspects_s - self.board.cursor_s) > 0]
+        if not len(ahead_s):
+            self.desk.tell(
+                f"There is no suspect beat {'after' if way > 0 else 'before'} the cursor."
+            )
+            return
+        self.board.centre_on(float(ahead_s[0]))
+        self.board.place_cursor(float(ahead_s[0]), on_beat=True)
+
+    def _add(self, time_s: float) -> None:
+        peak_s = self._review.peak_near(time_s)
+        self._review.edit(self._review.edits.adding(peak_s))
+        self.board.place_cursor(peak_s, on_beat=True)
+
+    def _move(self, time_s: float) -> None:
+        time_s = float(np.clip(time_s, 0, self._review.time_s))
+        self._review.edit(self._review.edits.removing(self._selected_s).adding(time_s))
+        self.board.place_cursor(time_s, on_beat=True)
+
+    def _delete(self) -> None:
+        self._review.edit(self._review.edits.removing(self._selected_s))
+        self.board.place_cursor(self.board.cursor_s, on_beat=False)
+
+    def _keep(self) -> None:
+        self._review.edit(self._review.edits.confirming(self._selected_s))
+        self.refresh()
+
+    def _mark_bad(self) -> None:
+        review, cursor_s, from_s = self._review, self.board.cursor_s, self._bad_from_s
+        self._bad_from_s = None
+        if from_s is not None:
+            if from_s != cursor_s:
+                review.edit(review.edits.with_bad(from_s, cursor_s))
+        elif review.edits.bad_at(cursor_s):
+            review.edit(review.edits.without_bad(cursor_s))
+        else:
+            self._bad_from_s = cursor_s
+            self.desk.tell("Now click where the bad stretch ends, and press the button again.")
+        self.refresh()
+
+    def _history(self, step: Callable[[Review], None]) -> None:
+        step(self._review)
+        self.board.place_cursor(self.board.cursor_s, on_beat=False)
+
+    def _play(self) -> None:
+        recording, from_s = playable(self._review.analysis), self._review.in_view_s[0]
+        self.desk.begin(
+            lambda: Replay(recording, from_s=from_s),
+            recording.subject,
+            record=False,
+            then=lambda _: self.desk.step_wanted.emit("Pace"),
+        )

@@ -1,0 +1,130 @@
+import hashlib
+
+import numpy as np
+import pytest
+from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
+from PySide6.QtGui import QDropEvent
+
+from breathlab.app.charts import lanes
+from breathlab.app.review import Review
+from breathlab.core.breath.amplifier import VolumeUnit
+from breathlab.core.signals.channels import Role
+from breathlab.drivers.protocols import load_protocol
+from breathlab.drivers.simulator.person import Person
+from breathlab.drivers.simulator.source import Simulator, Truth
+from tests.virtual import breathlab, columns, pace_through
+
+
+@pytest.fixture
+def spoilt(tmp_path):
+    """A table whose ECG lacks its 60th beat, and the true beats."""
+    truth = Truth()
+    chest, _, ecg, _ = Simulator(Person.from_seed(1), truth=truth).samples_until(120)
+    at = round(250 * truth.r_peaks_s[60])
+    ecg[at - 15 : at + 15] = np.linspace(ecg[at - 15], ecg[at + 15], 30)
+    ecg[at] += 0.1
+    table = np.column_stack((np.arange(len(ecg)) / 250, chest, ecg))
+    np.savetxt(tmp_path / "a.csv", table, "%.6f", ",", header="time_s,chest,ecg", comments="")
+    return tmp_path / "a.csv", np.array(truth.r_peaks_s)
+
+
+def test_beats_are_mended_by_mouse_and_key_with_undo(operator, spoilt, tmp_path):
+    path, true_s = spoilt
+    digest = hashlib.sha256(path.read_bytes()).digest()
+    dropped = QMimeData()
+    dropped.setUrls([QUrl.fromLocalFile(str(path))])
+    buttons = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
+    operator.window.dropEvent(
+        QDropEvent(QPointF(9, 9), Qt.DropAction.CopyAction, dropped, *buttons)
+    )
+    operator.settle()
+    review, step = operator.desk.review, operator.window.step
+    ecg = step.board.stack.views[lanes.ecg]
+    assert operator.desk.preferences.recent == (str(path.resolve()),)
+
+    for key in (Qt.Key.Key_Plus, Qt.Key.Key_Plus, Qt.Key.Key_N):
+        operator.press(key)
+    assert step.board.beat_s == pytest.approx(true_s[61], abs=0.005)
+    in_view_s = review.in_view_s
+    operator.click_chart(ecg, true_s[60], 0.5)
+    operator.press(Qt.Key.Key_A)
+    added = review.analysis.excerpt.beats[60]
+    assert (added.time_s, added.edited, added.valid) == (
+        pytest.approx(true_s[60], abs=0.06),
+        True,
+        True,
+    )
+    assert np.isfinite(added.corrected_ibi_ms)
+    assert (len(review.suspects_s()), review.in_view_s) == (0, in_view_s)
+    assert ecg.chart.series[-1].name == "edited"
+
+    operator.press(Qt.Key.Key_Right, Qt.KeyboardModifier.ShiftModifier)
+    assert review.analysis.excerpt.beats[60].time_s == pytest.approx(added.time_s + 0.004)
+    operator.click_chart(ecg, true_s[63], 0.5)
+    operator.press(Qt.Key.Key_Delete)
+    assert len(review.suspects_s()) == 1
+    operator.press(Qt.Key.Key_Z, Qt.KeyboardModifier.ControlModifier)
+    assert len(review.suspects_s()) == 0
+
+    for time_s in (true_s[56] + 0.4, true_s[58] + 0.4):
+        operator.click_chart(ecg, time_s, 0.5)
+        operator.click(step.bad)
+    assert breathlab("analyze", path, "--out", tmp_path, "--no-report") == 0
+    beats = columns(tmp_path / "beats.csv")
+    assert np.flatnonzero(beats["valid"] == 0).tolist() == [0, 57, 58, 59]
+    assert np.flatnonzero(beats["edited"]).tolist() == [60]
+    assert Review(path).edits == review.edits
+    assert hashlib.sha256(path.read_bytes()).digest() == digest
+
+
+def test_what_a_file_does_not_say_is_asked_once_with_a_preview(operator, tmp_path):
+    samples = Simulator(Person.from_seed(1)).samples_until(20)
+    np.savetxt(tmp_path / "bare.txt", np.column_stack(samples), "%.5f")
+    operator.window.opener.open(tmp_path / "bare.txt")
+    operator.settle()
+    dialog = operator.window.opener.dialog
+    assert len(dialog.table.rows[2].trace.samples) > 1000
+    dialog.table.rows[2].role.choose(Role.ECG)
+    operator.click(dialog.confirm)
+    assert "rate" in dialog.problem.text()
+    dialog.rate.setValue(250)
+    operator.click(dialog.confirm)
+    assert operator.desk.review.time_s == Review(tmp_path / "bare.txt").time_s == 20
+
+
+def test_calibration_and_model_are_redone_on_a_finished_visit(operator):
+    experiment = operator.seat()
+    pace_through(experiment, load_protocol("calibration"))
+    operator.click(operator.window.top.stop)
+    review = operator.desk.review
+    assert review.visit.unit is VolumeUnit.QUIET_BREATHS
+
+    step = operator.go_to("Calibrate")
+    operator.click(step.start)
+    operator.click(step.accept)
+    operator.wait_until(lambda: not review.stale)
+    excerpt, truth = review.excerpt(), operator.truth
+    true_l = np.interp(excerpt.times_s, truth.times_s, truth.volume_l)
+    assert np.sqrt(np.mean((excerpt.volume - true_l) ** 2)) < 0.06
+    assert np.nanmax(review.visit.timeline.target(excerpt.times_s)) == pytest.approx(2)
+
+    step = operator.go_to("Model")
+    step.kind.choose("linear")
+    operator.click(step.fit)
+    operator.wait_until(lambda: not review.stale)
+    assert Review(review.recording.path).analysis.model.kind == "linear"
+    step = operator.go_to("Review")
+    operator.click(step.undo)
+    operator.wait_until(lambda: not review.stale)
+    assert review.analysis.model.kind == "auto"
+
+
+def test_a_real_recording_plays_with_a_flatter_corrected_heart_rate(operator, data):
+    operator.window.opener.open(data / "rsa/neurokit8.edf")
+    operator.settle()
+    operator.window.step.board.look_at(200, 260)
+    operator.click(operator.window.step.play)
+    operator.wait_until(lambda: operator.desk.experiment.time_s >= 200)
+    played = operator.desk.experiment.excerpt(20)
+    steps = [np.nanstd(np.diff(ibi_ms)) for ibi_ms in (played.ibi_ms, played.corrected_ibi_ms)]
+    assert steps[1] < 0.7 * steps[0]

@@ -1,0 +1,48 @@
+"""python -m tests.benchmarks [NAME ...]
+
+Each benchmark runs in a process of its own. Without a display, those of the window use Xvfb.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from importlib import import_module
+
+BENCHMARKS = {
+    "pipeline": "processing",
+    "fits": "processing",
+    "peers": "processing",
+    "scaling": "processing",
+    "frames": "window",
+    "launch": "window",
+    "eight_hours": "window",
+    "soak": "window",
+}
+
+
+def run_here(name):
+    missed = False
+    for figure in getattr(import_module(f"tests.benchmarks.{BENCHMARKS[name]}"), name)():
+        print(figure, flush=True)
+        missed |= not figure.met
+    return missed
+
+
+def run_apart(name):
+    command = [sys.executable, "-m", "tests.benchmarks", "--here", name]
+    if BENCHMARKS[name] == "window" and not os.environ.get("DISPLAY") and shutil.which("xvfb-run"):
+        command = ["xvfb-run", "-a", "-s", "-screen 0 1920x1080x24", *command]
+    with tempfile.TemporaryDirectory() as home:
+        return subprocess.call(command, env=os.environ | {"BREATHLAB_HOME": home})
+
+
+if __name__ == "__main__":
+    names = sys.argv[1:] or list(BENCHMARKS)
+    if names[0] == "--here":
+        sys.exit(run_here(names[1]))
+    if unknown := set(names) - set(BENCHMARKS):
+        sys.exit(f"Unknown: {' '.join(unknown)}. There are: {' '.join(BENCHMARKS)}")
+    statuses = [run_apart(name) for name in names]
+    sys.exit(any(statuses))
