@@ -19,7 +19,13 @@ from breathlab.drivers.boards.ports import list_ports
 from breathlab.drivers.spreadsheet import to_json
 
 LEAST_FREE_BYTES = 10**9
-EXTRAS = {"pylsl": "LSL"}
+EXTRAS = {
+    "pylsl": "LSL",
+    "bioread": "AcqKnowledge",
+    "wfdb": "WFDB",
+    "pyxdf": "XDF",
+    "openpyxl": "xlsx",
+}
 _START_QT = "from PySide6.QtWidgets import QApplication; QApplication([])"
 
 

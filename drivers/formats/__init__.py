@@ -1,8 +1,12 @@
-"""Reading recordings. A format is a module with `read(path, rate_hz)`, and a line in FORMATS."""
+"""Reading recordings. A format is a module with `read(path, rate_hz)`, and a line in FORMATS.
+
+Where a suffix does not tell, the module has `claims(path)` too, and a place in _TABLE_DIALECTS.
+"""
 
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 
 from breathlab.core.errors import UserError
 from breathlab.core.events import Setting
@@ -14,10 +18,19 @@ FORMATS = {
     ".breath": "breath",
     ".edf": "edf",
     ".bdf": "edf",
+    ".acq": "acqknowledge",
+    ".hea": "physionet",
+    ".xdf": "xdf",
+    ".json": "bids",
     ".csv": "columns",
     ".tsv": "columns",
     ".txt": "columns",
+    ".dat": "columns",
+    ".csv.gz": "columns",
+    ".tsv.gz": "columns",
+    ".xlsx": "columns",
 }
+_TABLE_DIALECTS = ("physionet", "opensignals", "labchart", "bids")
 
 
 def open_recording(path: Path, wiring: Wiring | None = None) -> Recording:
@@ -29,10 +42,16 @@ def open_recording(path: Path, wiring: Wiring | None = None) -> Recording:
     if module is None:
         raise UserError(f"{path.name} is of no known kind. These can be read: {' '.join(FORMATS)}")
     try:
-        recording = import_module(f"{__name__}.{module}").read(path, wiring.rate_hz)
+        recording = _reader(module, path).read(path, wiring.rate_hz)
     except OSError as error:
         raise UserError(f"{path} cannot be read: {error.strerror or error}.") from error
     return rewired(recording, wire(recording.channels, wiring, recording.column_numbers))
+
+
+def _reader(name: str, path: Path) -> ModuleType:
+    dialects = _TABLE_DIALECTS if name == "columns" else ()
+    *others, usual = (import_module(f"{__name__}.{one}") for one in (*dialects, name))
+    return next((other for other in others if other.claims(path)), usual)
 
 
 def rewired(recording: Recording, channels: tuple[Channel, ...]) -> Recording:

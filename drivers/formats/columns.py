@@ -1,14 +1,15 @@
-"""A recording in a text table: a row for each sample, a column for each channel."""
+"""A recording in a table: a row for each sample, a column for each channel."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from breathlab.core.errors import UserError
-from breathlab.core.signals.channels import Array, Channel, Role
+from breathlab.core.signals.channels import Channel, Role
 from breathlab.core.signals.roles import listing
 from breathlab.drivers.formats.labels import labelled
+from breathlab.drivers.formats.scattered import Scattered
 from breathlab.drivers.formats.time_axis import time_axis
 from breathlab.drivers.formats.time_column import time_columns
 from breathlab.drivers.recording import MIN_RATE_HZ, Recording, check_limits
@@ -16,25 +17,6 @@ from breathlab.drivers.table import read_table
 from breathlab.drivers.table.lines import Indices
 
 _MIN_SLOW_SAMPLES = 3
-
-
-@dataclass(frozen=True)
-class _Scattered:
-    """Values at their slots and NaN between, so that a gap of hours takes no memory."""
-
-    values: Array
-    slots: Indices
-    length: int
-
-    def __len__(self) -> int:
-        return self.length
-
-    def __getitem__(self, span: slice, /) -> Array:
-        start, stop, _ = span.indices(self.length)
-        samples = np.full(max(stop - start, 0), np.nan)
-        inside = slice(*np.searchsorted(self.slots, (start, stop)))
-        samples[self.slots[inside] - start] = self.values[inside]
-        return samples
 
 
 def read(path: Path, rate_hz: float | None) -> Recording:
@@ -64,7 +46,7 @@ def read(path: Path, rate_hz: float | None) -> Recording:
                 warnings.append(f"'{channel.name}' is moved {lag_s:g} s earlier, to start at 0.")
             values, slots = values[filled], slots[filled] // every
         channels.append(replace(channel, rate_hz=axis.rate_hz / every))
-        samples.append(_Scattered(values, slots, (length - 1) // every + 1))
+        samples.append(Scattered(values, slots))
     return Recording(
         path,
         tuple(channels),

@@ -14,7 +14,7 @@ from breathlab.core.errors import UserError
 from breathlab.core.events import Marker
 from breathlab.core.signals.channels import Array, Channel
 from breathlab.drivers.formats.edf_header import Header, Signal, read_header
-from breathlab.drivers.formats.labels import labelled
+from breathlab.drivers.formats.labels import labelled, lasting
 from breathlab.drivers.recording import Recording, check_limits
 from breathlab.drivers.text import decode
 
@@ -23,6 +23,27 @@ _STAMP_PRECISION_S = 0.001
 _SECONDS = rb"\d{1,9}(?:\.\d*)?"
 _ONSET = re.compile(rb"[+-]%b" % _SECONDS)
 _ANNOTATIONS = re.compile(rb"([+-]%b)(?:\x15(%b))?\x14+([^\0\x14][^\0]*)" % (_SECONDS, _SECONDS))
+_GAP = re.compile(r"gap(?:: (.+))?")
+_GAP_PRECISION_S = 1e-5
+_LABEL_CHARACTERS = 16
+
+
+@dataclass(frozen=True)
+class _Annotation:
+    """EDF has no NaN, so "gap" or "gap: NAME, NAME" with a duration stands for lost samples."""
+
+    time_s: float
+    duration_s: float
+    text: str
+
+    def is_gap_in(self, channel: Channel) -> bool:
+        if not self.duration_s or not (gap := _GAP.fullmatch(self.text)):
+            return False
+        if not gap[1]:
+            return True
+        # A name may itself hold a comma, or be longer than its label in the header.
+        labels = (name[:_LABEL_CHARACTERS].strip() for name in gap[1].split(", "))
+        return f", {channel.name}, " in f", {gap[1]}, " or channel.name in labels
 
 
 @dataclass(frozen=True)
@@ -46,23 +67,35 @@ def read(path: Path, rate_hz: float | None) -> Recording:
     runs = _runs(header, onsets_s - first_s, fastest_hz)
     end_s = runs[-1].start_s + len(runs[-1].records) * header.record_s
     check_limits(path.name, len(channels), fastest_hz, end_s)
+    annotations = sorted(_annotations(header, first_s), key=lambda one: one.time_s)
     return Recording(
         path,
         channels,
-        tuple(_StoredSamples(header, signal, runs) for signal in header.signals),
-        events=tuple(sorted(_markers(header, first_s), key=lambda marker: marker.time_s)),
+        tuple(
+            _StoredSamples(header, signal, runs, [a for a in annotations if a.is_gap_in(channel)])
+            for signal, channel in zip(header.signals, channels, strict=True)
+        ),
+        events=tuple(
+            Marker(one.time_s, one.text, lasting(one.duration_s))
+            for one in annotations
+            if not any(map(one.is_gap_in, channels))
+        ),
         warnings=header.warnings,
         started=header.started and header.started + timedelta(seconds=first_s),
     )
 
 
 class _StoredSamples:
-    """One signal on an unbroken time axis, with NaN between the runs."""
+    """One signal on an unbroken time axis, with NaN between the runs and in the gaps."""
 
-    def __init__(self, header: Header, signal: Signal, runs: Sequence[_Run]) -> None:
+    def __init__(
+        self, header: Header, signal: Signal, runs: Sequence[_Run], gaps: Sequence[_Annotation]
+    ) -> None:
         self._header, self._signal, self._runs = header, signal, runs
         rate_hz = signal.samples_per_record / header.record_s
         self._starts = [round(run.start_s * rate_hz) for run in runs]
+        edges_s = np.reshape([(gap.time_s, gap.time_s + gap.duration_s) for gap in gaps], (-1, 2))
+        self._gaps = np.ceil((edges_s - _GAP_PRECISION_S) * rate_hz).astype(np.int64)
 
     def __len__(self) -> int:
         return self._starts[-1] + len(self._runs[-1].records) * self._signal.samples_per_record
@@ -77,6 +110,9 @@ class _StoredSamples:
             if low < high:
                 first = records.start * per_record + low - run_start
                 self._fill(samples[low - start : high - start], first)
+        inside = (self._gaps[:, 0] < stop) & (self._gaps[:, 1] > start)
+        for low, high in self._gaps[inside] - start:
+            samples[max(low, 0) : high] = np.nan
         return samples
 
     def _fill(self, samples: Array, first: int) -> None:
@@ -148,10 +184,10 @@ def _runs(header: Header, onsets_s: Array, fastest_hz: float) -> list[_Run]:
     ]
 
 
-def _markers(header: Header, first_s: float) -> Iterator[Marker]:
+def _annotations(header: Header, first_s: float) -> Iterator[_Annotation]:
     for span in header.annotation_spans:
         for block in _blocks(header, range(header.record_count), span):
             for onset, duration, texts in _ANNOTATIONS.findall(block.tobytes()):
-                note = f"lasts {float(duration):g} s" if duration and float(duration) else ""
+                time_s = round(float(onset) - first_s, 9)
                 for text in filter(None, texts.split(b"\x14")):
-                    yield Marker(round(float(onset) - first_s, 9), decode(text).strip(), note)
+                    yield _Annotation(time_s, float(duration or 0), decode(text).strip())

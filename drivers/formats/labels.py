@@ -1,4 +1,4 @@
-"""From the labels in a file to channels with a role and a name of their own."""
+"""From the labels in a file to channels with a role and a name of their own, and to notes."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -18,3 +18,8 @@ def labelled(channels: Iterable[Channel]) -> tuple[Channel, ...]:
             name = f"{label} {repeat}"
         named[name.casefold()] = replace(channel, name=name, role=channel.role or usual_role(label))
     return tuple(named.values())
+
+
+def lasting(duration_s: float) -> str:
+    """The note of a marker that has a duration."""
+    return f"lasts {duration_s:g} s" if duration_s else ""

@@ -7,6 +7,7 @@ import numpy as np
 
 from breathlab.core.errors import UserError
 from breathlab.core.signals.channels import Array
+from breathlab.drivers.formats.scattered import losses
 from breathlab.drivers.formats.stamps import Grid, fit_grid
 from breathlab.drivers.formats.time_column import counter, time_columns, unit_s
 from breathlab.drivers.recording import RateNeededError, check_limits
@@ -65,7 +66,7 @@ def time_axis(name: str, table: Table, rate_hz: float | None, listing: str) -> T
             f"time_ms, or give the sampling rate with --rate HZ. {listing}"
         )
     check_limits(name, 0, axis.rate_hz, axis.slots[-1] / axis.rate_hz)
-    warnings = axis.warnings + _unevenness(grid, axis.rate_hz, label) + _losses(axis.slots)
+    warnings = axis.warnings + _unevenness(grid, axis.rate_hz, label) + losses(axis.slots)
     if unstamped := len(table.lines) - len(rows):
         warnings += (f"Rows without a time are left out: {unstamped}.",)
     return replace(axis, warnings=warnings)
@@ -76,11 +77,11 @@ def _counted(table: Table, rate_hz: float) -> TimeAxis:
     rows = np.arange(len(table.lines))
     if (counts := counter(table)) is not None and _is_in_range(counts):
         slots = fit_grid(counts).slots
-        return TimeAxis(rate_hz, rows, slots, _losses(slots))
+        return TimeAxis(rate_hz, rows, slots, losses(slots))
     empty = np.bincount(np.array(table.empty_rows, np.intp), minlength=len(rows))
     is_spacer = empty <= _MAX_SPACER_ROWS
     slots = rows + np.cumsum(np.where(is_spacer, 0, empty))
-    warnings = _losses(slots)
+    warnings = losses(slots)
     if spacers := empty[is_spacer].sum():
         warnings += (f"Empty rows are skipped: {spacers}. If they are lost samples, write NaN.",)
     return TimeAxis(rate_hz, rows, slots, warnings)
@@ -132,8 +133,3 @@ def _unevenness(grid: Grid, rate_hz: float, label: str) -> tuple[str, ...]:
     if stray_s > max(_MAX_STRAY_S, 3 * tick_s):
         raise UserError(f"{finding} Resample the table, or split it where its rate changes.")
     return (finding,) if stray_s > max(_NOTABLE_STRAY_S, 1.5 / rate_hz) else ()
-
-
-def _losses(slots: Indices) -> tuple[str, ...]:
-    lost = slots[-1] + 1 - len(slots)
-    return (f"Missing rows are kept as gaps: {lost}.",) if lost else ()

@@ -1,8 +1,8 @@
-"""Tables of numbers in text files, as instruments, spreadsheets and people write them."""
+"""Tables of numbers in text files and workbooks, as instruments and people write them."""
 
 from collections import deque
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
 
@@ -12,14 +12,12 @@ from breathlab.core.errors import UserError
 from breathlab.core.signals.channels import Array
 from breathlab.drivers.table.cells import is_value
 from breathlab.drivers.table.column import ColumnReader, column_readers
-from breathlab.drivers.table.layout import Layout, find_layout
+from breathlab.drivers.table.layout import Layout, find_layout, known_layout
 from breathlab.drivers.table.lines import Indices, Line, TableError, is_remark, lines_of, split
-from breathlab.drivers.text import decode
+from breathlab.drivers.table.source import Source, read_source
 
-MAX_BYTES = 10**9
 _BLOCK_ROWS = 2000
 _TAIL_ROWS = 50
-_PROBE_CHARACTERS = 4096
 
 
 @dataclass(frozen=True)
@@ -43,19 +41,21 @@ class Table:
 
 def read_table(path: Path) -> Table:
     """Raises a UserError, and nothing else, for a file that cannot be read."""
+    return _read(read_source(path), find_layout)
+
+
+def read_rows(source: Source, names: Sequence[str]) -> Table:
+    """For a format that names its columns elsewhere: nothing but rows and remarks."""
+    return _read(source, lambda text: known_layout(text, names))
+
+
+def _read(source: Source, layout_of: Callable[[str], Layout]) -> Table:
     try:
-        if path.stat().st_size > MAX_BYTES:
-            raise TableError(f"a table may have {MAX_BYTES / 1e9:g} GB. Split it, or export EDF.")
-        # A recorder that loses power leaves zeros at the end of its file.
-        text = decode(path.read_bytes()).rstrip("\0")
-        if text.count("\0", 0, _PROBE_CHARACTERS) > 1:
-            raise TableError("this is no text file, or a damaged one. Export it again as CSV.")
-        return _Reading(text, find_layout(text)).table()
-    except OSError as error:
-        raise UserError(f"{path} cannot be read: {error.strerror or error}.") from error
+        table = _Reading(source.text, layout_of(source.text)).table()
     except TableError as error:
         place = f", line {error.line}" if error.line else ""
-        raise UserError(f"{path.name}{place}: {error}") from error
+        raise UserError(f"{source.name}{place}: {error}") from error
+    return replace(table, warnings=source.warnings + table.warnings)
 
 
 class _Reading:

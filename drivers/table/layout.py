@@ -20,6 +20,7 @@ from breathlab.drivers.table.lines import (
 MAX_COLUMNS = 1000
 _PROBE_LINES = 1000
 _SAMPLE_ROWS = 100
+_NO_ROWS = "there are no rows of numbers. Check that the export is complete."
 _ANY_DELIMITER = re.compile(r'[\s,;|"]+')
 _BRACKETED = re.compile(r"(.*?)[(\[（]([^()\[\]]*)[)\]）]")  # noqa: RUF001
 _SPACED_NAME = re.compile(r'"[^"]*"|\S+(?: +[(\[][^)\]]*[)\]])?')
@@ -55,7 +56,7 @@ def find_layout(text: str) -> Layout:
     valued = [line for line in plain if _has_value(line[1])]
     typical = valued[len(valued) // 2 :][-_SAMPLE_ROWS:]
     if not typical:
-        raise TableError("there are no rows of numbers. Check that the export is complete.")
+        raise TableError(_NO_ROWS)
     worded = [line for number, line in plain if number < typical[0][0] and _has_letters(line)]
     delimiter = find_delimiter(typical, worded[-1] if worded else "")
     shape = _Shape([split(line, delimiter) for _, line in typical])
@@ -84,6 +85,27 @@ def find_layout(text: str) -> Layout:
         sample=tuple(split(line, delimiter) for line in sample + _spread(text, probe)),
         warnings=warnings,
     )
+
+
+def known_layout(text: str, names: Sequence[str]) -> Layout:
+    """Rows of these columns between tabs, or else spaces, without a header."""
+    filled = (line for line in lines_of(text) if line[1].strip() and not is_remark(line[1]))
+    probe = list(islice(filled, _PROBE_LINES))
+    if not probe:
+        raise TableError(_NO_ROWS)
+    first_line, first_row = probe[0]
+    delimiter = "\t" if "\t" in first_row or len(names) == 1 else " "
+    sample = [line for _, line in probe[:_SAMPLE_ROWS]] + _spread(text, probe)
+    rows = tuple(split(line, delimiter) for line in sample)
+    if (width := median_high(map(len, rows))) < len(names) or any(rows[0][len(names) :]):
+        raise TableError(
+            f"{len(names)} columns are named, but between tabs the rows have {width}. "
+            "Use the file as it was exported, or save it with tabs.",
+            first_line,
+        )
+    if [cell.strip() for cell in rows[0]] == list(names):
+        first_line, rows = first_line + 1, rows[1:]  # Some programs add a header all the same.
+    return Layout(delimiter, first_line, tuple(names), ("",) * len(names), len(names), rows, ())
 
 
 class _Shape:

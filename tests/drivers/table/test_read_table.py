@@ -86,7 +86,7 @@ def test_cells_without_a_value_are_nan(read):
         ("1 2 3\n4 6\n7 8 9\n1 2 3\n", "line 2: there are 2 cells"),
         ("a,b\n", "no rows of numbers"),
         ("", "no rows of numbers"),
-        ("PK\x03\x04\0\0\0\x08 1,2 and so on, and so on", "no text file"),
+        ("PK\x03\x04\0\0\0\x08 1,2 and so on, and so on", "not the format"),
     ],
 )
 def test_what_is_wrong_or_ambiguous_is_named(read, text, message):
