@@ -17,7 +17,7 @@ _LABELS = (
     (Role.VOLUME, r"vol|volum\w*|spiro\w*"),
     (Role.PULSES, r"pulses|gas ?meter"),
     (Role.CHEST, r"chest|tho|thor\w*|t[oó]ra[xc]\w*|rib ?cage|brust\w*|poitrine"),
-    (Role.CHEST, r"rsp\w*|resp|respir\w*|rip|pzt|belt|breath|breathing|atmung|呼吸"),
+    (Role.CHEST, r"rsp\w*|resp(bit)?|respir\w*|rip|pzt|belt|breath|breathing|atmung|呼吸"),
     (Role.MARKER, r"markers?|trigger|trig|events?"),
 )
 # "Respiration rate" and "ECG quality" are figures derived from a signal, not the signal.
