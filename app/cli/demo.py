@@ -6,6 +6,7 @@ from breathlab.app.analysis import analyze
 from breathlab.app.cli.terminal import status_line
 from breathlab.app.experiment import Experiment
 from breathlab.app.outputs import write_outputs
+from breathlab.app.report import write_report
 from breathlab.core.calibration.fitting import fit_belts
 from breathlab.core.calibration.observation import Observation, Procedure
 from breathlab.core.calibration.record import Calibration
@@ -30,6 +31,7 @@ def _calibrate(experiment: Experiment) -> Calibration:
 
 def run(arguments: Namespace) -> None:
     path = unused_path(arguments.out, "demo", ".breath")
+    report = arguments.out / "report.html"
     simulator = Simulator(Person.from_seed(arguments.seed), fast=True)
     experiment = Experiment(simulator, path=path, subject=f"sim-{arguments.seed}")
     with status_line() as show:
@@ -45,7 +47,8 @@ def run(arguments: Namespace) -> None:
         show("Fitting the RSA model")
         analysis = analyze(open_recording(path))
         write_outputs(analysis, arguments.out)
+        write_report(analysis, report)
     print(f"Calibrated on {len(calibration.breaths)} breaths: R = {calibration.r:.3f}.")
     if analysis.fit:
         print(f"RSA removed: {analysis.fit.explained:.0%} of the heart period's variance.")
-    print(f"The recording and its results are in {arguments.out}")
+    print(f"The recording and its results are in {arguments.out}. Open {report}")

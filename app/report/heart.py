@@ -1,0 +1,178 @@
+"""The report's sections on the heart: its RSA, and what is left without it."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from breathlab.app.analysis import Analysis
+from breathlab.app.charts import lanes
+from breathlab.app.charts.chart import Chart, Exhibit, Ink, Mark, Series, Sheet
+from breathlab.app.charts.evoked import evoked_exhibits
+from breathlab.app.charts.indices import index_sheet
+from breathlab.app.charts.model import filter_exhibits, quality_exhibits, verdict
+from breathlab.app.charts.overview import shading
+from breathlab.app.charts.trials import (
+    average_exhibits,
+    extremes_sheet,
+    step_response_of,
+    trial_sheet,
+)
+from breathlab.app.report.document import MOST_ROWS, Section, abridged
+from breathlab.app.report.methods import model_title
+from breathlab.app.report.time_axis import with_time_axis
+from breathlab.app.wording import clock, figure
+from breathlab.core.breath.amplifier import VolumeUnit
+from breathlab.core.errors import UserError
+from breathlab.core.events import Marker
+from breathlab.core.rsa.averaging import average_steps
+from breathlab.core.rsa.evoked import MS_PER_MIN, SIZE_S, Estimate, Evoked, evoked
+from breathlab.core.rsa.indices import indices
+from breathlab.core.rsa.trials import step_trials
+
+MINUTE_S = 60
+LEAST_VALID_S = 45
+"""A minute with less in valid intervals is not shown as typical."""
+MOST_LABELS_DRAWN = 4
+
+
+def step_averages(analysis: Analysis) -> Iterator[Section]:
+    excerpt, visit = analysis.excerpt, analysis.visit
+    trials = step_trials(excerpt, visit.timeline) if excerpt.beats and visit.weights else []
+    if not trials:
+        return
+    listed = abridged(replace(trial_sheet(trials), note=""))
+    try:
+        averages = average_steps(excerpt, trials, on_flank=True, weights=visit.weights)
+    except UserError:
+        yield Section("Step averages", ["No whole step trial is usable."], [listed])
+        return
+    charts = average_exhibits(averages, step_response_of(analysis.model))
+    words = "The mean response to a quick breath that is held, aligned on the subject's own flank."
+    yield Section("Step averages", [words], [*charts, extremes_sheet(averages), listed])
+
+
+def rsa_model(analysis: Analysis) -> Iterator[Section]:
+    model, fit, fitted_on = analysis.model, analysis.fit, analysis.fitted_on
+    if model is None:
+        why = "It needs breathing and an ECG, with enough usable beats."
+        yield Section("RSA model", [f"There is no model, so nothing is corrected. {why}"])
+        return
+    paragraphs, exhibits = [f"Model: {model_title(model)}."], list[Exhibit]()
+    if fit and fitted_on and (weights := analysis.visit.weights_at(fitted_on.end_s)):
+        paragraphs.append(verdict(fit))
+        exhibits += quality_exhibits(fitted_on, weights, fit)
+    else:
+        paragraphs.append("It was chosen beforehand, so this report does not test it.")
+    if model.branches:
+        exhibits += filter_exhibits(model)
+        if analysis.visit.unit is not VolumeUnit.LITRES:
+            paragraphs.append("The filter's litres are nominal, since volume is not calibrated.")
+    yield Section("RSA model", [" ".join(paragraphs)], exhibits)
+
+
+def heart_rate(analysis: Analysis) -> Iterator[Section]:
+    if not np.isfinite(analysis.excerpt.ibi_ms).any():
+        return
+    paragraphs, charts = [], [_whole(analysis)]
+    if (start_s := _typical_minute_s(analysis)) is not None:
+        paragraphs.append(
+            f"The whole recording, and then a typical minute, from {clock(start_s)}: "
+            "that in which the spread of the heart period is the median of all minutes."
+        )
+        charts += _minute(analysis, start_s)
+    yield Section("Heart rate", paragraphs, [with_time_axis(one) for one in charts], columns=1)
+
+
+def _whole(analysis: Analysis) -> Chart:
+    """With every beat: the window's lane is thinned in a way that bridges invalid ones."""
+    excerpt, duration_s = analysis.excerpt, analysis.recording.duration_s
+    times_s = excerpt.beat_times_s
+    series = [
+        *shading(analysis, 0, duration_s),
+        Series(Mark.LINE, Ink.RED, times_s, MS_PER_MIN / excerpt.ibi_ms, "raw"),
+        Series(Mark.LINE, Ink.GREEN, times_s, MS_PER_MIN / excerpt.corrected_ibi_ms, "RSA removed"),
+    ]
+    return Chart("Heart rate (beats/min), whole recording", series=series, x_range=(0, duration_s))
+
+
+def _typical_minute_s(analysis: Analysis) -> float | None:
+    """Not one in which the scale of the volume changes."""
+    excerpt = analysis.excerpt
+    minutes = excerpt.beat_times_s // MINUTE_S
+    rescaled = {weighing.time_s // MINUTE_S for weighing in analysis.visit.weighings[1:]}
+    spreads = []
+    for minute in set(range(int(analysis.recording.duration_s // MINUTE_S))) - rescaled:
+        ibi_ms = excerpt.ibi_ms[minutes == minute]
+        if np.nansum(ibi_ms) >= 1000 * LEAST_VALID_S:
+            spreads.append((float(np.nanstd(ibi_ms)), minute))
+    return MINUTE_S * sorted(spreads)[len(spreads) // 2][1] if spreads else None
+
+
+def _minute(analysis: Analysis, start_s: float) -> list[Chart]:
+    end_s, visit = start_s + MINUTE_S, analysis.visit
+    stretch = lanes.Stretch(
+        start_s,
+        end_s,
+        origin_s=0.0,
+        channels=analysis.recording.channels,
+        visit=visit,
+        excerpt=analysis.excerpt.between(start_s, end_s),
+        raw=lambda _: (np.empty(0), np.empty(0)),  # only the ECG's lane asks for it
+        shading=shading(analysis, start_s, end_s),
+    )
+    return [lanes.heart_rate(stretch), *([lanes.volume(stretch)] if visit.weights else [])]
+
+
+def standard_indices(analysis: Analysis) -> Iterator[Section]:
+    if np.isfinite(analysis.excerpt.ibi_ms).any():
+        sheet = index_sheet(indices(analysis.excerpt, analysis.visit.weights))
+        yield Section("Indices", ["Over the whole recording, with any paced breathing."], [sheet])
+
+
+def evoked_responses(analysis: Analysis) -> Iterator[Section]:
+    by_label: defaultdict[str, list[Marker]] = defaultdict(list)
+    for marker in analysis.visit.markers:
+        by_label[marker.label].append(marker)
+    if not by_label:
+        return
+    found = []
+    for markers in sorted(by_label.values(), key=len, reverse=True)[:MOST_ROWS]:
+        with suppress(UserError):
+            found.append(evoked(analysis.excerpt, markers))
+    rows: list[tuple[str, ...]] = [
+        (clock(marker.time_s), marker.label, marker.note) for marker in analysis.visit.markers
+    ]
+    sheets = [abridged(Sheet("Markers", ("Time", "Label", "Note"), rows))]
+    if not found:
+        yield Section("Markers", ["No marker has enough valid heartbeats around it."], sheets)
+        return
+    words = f"Labels with a usable response: {len(found)} of {len(by_label)}."
+    if len(by_label) > MOST_ROWS:
+        words += f" Only the {MOST_ROWS} most frequent were tried."
+    yield Section("Evoked responses", [words], [_sizes(found), *sheets])
+    for one in [one for one in found if one.raw.count > 1][:MOST_LABELS_DRAWN]:
+        yield Section(f"Response to “{one.markers[0].label}”", exhibits=evoked_exhibits(one))
+
+
+def _sizes(found: list[Evoked]) -> Sheet:
+    def worded(size: Estimate) -> str:
+        spread = f" ± {size.half_width:.1f}" if np.isfinite(size.half_width) else ""
+        return figure(size.value, "+.1f") + spread
+
+    rows: list[tuple[str, ...]] = [
+        (
+            one.markers[0].label,
+            f"{one.raw.count} of {len(one.markers)}",
+            worded(one.raw.size),
+            worded(one.corrected.size),
+        )
+        for one in found
+    ]
+    note = (
+        f"The mean change of the heart period from {SIZE_S[0]:g} to {SIZE_S[1]:g} s after the "
+        "marker, with its 95 % interval. Positive is a slowing."
+    )
+    return Sheet("Sizes", ("Label", "Usable", "Raw (ms)", "Corrected (ms)"), rows, note)

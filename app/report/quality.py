@@ -1,0 +1,93 @@
+"""The report's section on how far the data can be trusted."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from breathlab.app.analysis import Analysis
+from breathlab.app.charts.chart import Sheet
+from breathlab.app.report.document import MOST_ROWS, Section, abridged
+from breathlab.app.wording import clock, figure
+from breathlab.core.signals.quality import Quality, assess, window_s
+from breathlab.drivers.recording import Recording
+
+MOST_WINDOWS = 40
+"""Of a channel. A long recording is sampled evenly, and not read once more as a whole."""
+
+
+def data_quality(analysis: Analysis) -> Iterator[Section]:
+    paragraphs = [f"Warning: {note}" for note in analysis.notes[:MOST_ROWS]]
+    if len(analysis.notes) > MOST_ROWS:
+        paragraphs.append(f"Further warnings: {len(analysis.notes) - MOST_ROWS}.")
+    if not analysis.gaps:
+        paragraphs.append("No samples are missing.")
+    sheets = [_beats(analysis), _gaps(analysis), _bad_stretches(analysis)]
+    yield Section(
+        "Data quality", paragraphs, [_channels(analysis), *(abridged(s) for s in sheets if s.rows)]
+    )
+
+
+def _channels(analysis: Analysis) -> Sheet:
+    recording = analysis.recording
+    rows: list[tuple[str, ...]] = [
+        (
+            channel.name,
+            channel.role or "not used",
+            channel.unit or "–",
+            f"{channel.rate_hz:g}",
+            figure(sum(g.duration_s for g in analysis.gaps if channel.name in g.channels), ".2f"),
+            _states(recording, index) if channel.role else "–",
+        )
+        for index, channel in enumerate(recording.channels)
+    ]
+    note = f"Signal: the window's live check, on up to {MOST_WINDOWS} evenly spread stretches."
+    header = "Channel", "Role", "Unit", "Rate (Hz)", "Missing (s)", "Signal"
+    return Sheet("Channels", header, rows, note)
+
+
+def _states(recording: Recording, index: int) -> str:
+    channel, duration_s = recording.channels[index], recording.duration_s
+    length_s = min(window_s(channel), duration_s)
+    count = min(math.ceil(duration_s / window_s(channel)), MOST_WINDOWS)
+    states = Counter(
+        assess(recording.read(index, start_s, start_s + length_s), channel)
+        for start_s in np.linspace(0, duration_s - length_s, count)
+    )
+    del states[Quality.WAITING]
+    shares = (f"{one.word} {figure(n / states.total(), '.0%')}" for one, n in states.most_common())
+    return ", ".join(shares) or "too few samples to judge"
+
+
+def _beats(analysis: Analysis) -> Sheet:
+    beats, edits = analysis.excerpt.beats, analysis.edits
+    invalid = [beat for beat in beats if not beat.valid]
+    unknown = sum(math.isnan(beat.ibi_ms) for beat in invalid)
+    counts = {
+        "With a valid interval": len(beats) - len(invalid),
+        "Suspect, or in a bad stretch": len(invalid) - unknown,
+        "First, or after a loss of signal": unknown,
+        "Added in review": len(edits.added_s),
+        "Removed in review": len(edits.removed_s),
+        "Confirmed in review": len(edits.confirmed_s),
+    }
+    rows: list[tuple[str, ...]] = [(name, str(count)) for name, count in counts.items()]
+    note = "Only valid intervals enter the results. A beat that was moved is removed and added."
+    return Sheet("Heartbeats", ("Beats", "Count"), rows if any(counts.values()) else [], note)
+
+
+def _gaps(analysis: Analysis) -> Sheet:
+    rows: list[tuple[str, ...]] = [
+        (clock(gap.time_s), ", ".join(gap.channels), figure(gap.duration_s, ".3f"))
+        for gap in analysis.gaps
+    ]
+    return Sheet("Gaps", ("From", "Channels", "Length (s)"), rows)
+
+
+def _bad_stretches(analysis: Analysis) -> Sheet:
+    rows: list[tuple[str, ...]] = [
+        (clock(start_s), clock(end_s), figure(end_s - start_s, ".1f"))
+        for start_s, end_s in sorted(analysis.edits.bad_s)
+    ]
+    return Sheet("Stretches marked as bad in review", ("From", "To", "Length (s)"), rows)

@@ -1,0 +1,177 @@
+import re
+import subprocess
+import sys
+from dataclasses import replace
+from html import unescape
+from importlib.metadata import version
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+from breathlab.app.analysis import analyze
+from breathlab.app.report import write_report
+from breathlab.app.report.contents import report_of
+from breathlab.app.report.document import MOST_ROWS
+from breathlab.app.report.page import page
+from breathlab.core.calibration.agreement import Agreement
+from breathlab.core.edits import Edits
+from breathlab.core.errors import UserError
+from breathlab.core.events import Marker
+from breathlab.core.signals.channels import Role
+from breathlab.drivers.formats import open_recording
+from breathlab.drivers.protocols import load_protocol
+from tests.virtual import breathlab, pace_through, visit
+
+AWKWARD = "<script>alert(\"$title\")</script> & 'Müller'"
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("demo")
+    assert breathlab("demo", "--out", folder) == 0
+    return analyze(open_recording(folder / "demo.breath"), "linear")
+
+
+def sections(analysis):
+    document = report_of(analysis)
+    for picture in re.findall("<svg.*?</svg>", text := page(document)):
+        ElementTree.fromstring(picture.encode())
+    assert not re.search(r"\b(nan|inf|None)\b", text)
+    return {section.heading: section for section in document.sections}
+
+
+def words(section):
+    return " ".join(section.paragraphs)
+
+
+def part_of(analysis, seconds, roles=tuple(Role), change=lambda samples: samples):
+    recording = analysis.recording
+    kept = [i for i, channel in enumerate(recording.channels) if channel.role in roles]
+    return replace(
+        recording,
+        channels=tuple(recording.channels[i] for i in kept),
+        samples=tuple(change(recording.read(i, 0, seconds)) for i in kept),
+        events=(),
+        end_s=None,
+    )
+
+
+def test_the_demo_leaves_a_report_that_needs_no_other_file(demo):
+    text = demo.recording.path.with_name("report.html").read_text(encoding="utf-8")
+    assert len(text) < 1e6
+    assert not re.search(r'<script|<link|<img|src=|url\(|href="[^#]', text)
+    assert "sim-1" in text
+    assert "not a medical device" in text
+    assert re.findall("<h2>(.*?)</h2>", text) == [
+        *("Summary", "Data quality", "Calibration", "Pacing", "Step averages"),
+        *("RSA model", "Heart rate", "Indices", "Methods"),
+    ]
+
+
+def test_the_report_needs_no_toolkit():
+    check = (
+        "import sys, breathlab.app.report; assert not {'PySide6', 'matplotlib'} & {*sys.modules}"
+    )
+    subprocess.run([sys.executable, "-c", check], check=True)
+
+
+def test_the_scatter_has_the_error_that_the_calibration_states(demo):
+    measured_l, predicted_l, _ = sections(demo)["Calibration"].exhibits[0].series[0].arrays
+    used = np.isfinite(predicted_l)
+    error_l = Agreement(predicted_l[used], measured_l[used]).standard_error
+    assert error_l == pytest.approx(demo.visit.calibration.standard_error_l)
+
+
+def test_scores_are_in_the_unit_of_their_time(demo):
+    before, after = sections(demo)["Pacing"].exhibits
+    assert "(rel.)" in before.header[2]
+    assert "(l)" in after.header[2]
+
+
+def test_the_methods_state_what_was_done(demo):
+    edits = Edits(removed_s=(demo.found.beats[50].time_s,), bad_s=((100, 110),))
+    found = sections(analyze(part_of(demo, 300), "typical", 200, edits=edits))
+    for fact in (
+        f"breathlab {version('breathlab')}",
+        "Typical (preset)",
+        "the first 200 s",
+        "it is relative",
+        "beats removed: 1; stretches excluded: 1",
+    ):
+        assert fact in words(found["Methods"])
+    assert found["Data quality"].exhibits[-1].rows == [("1:40", "1:50", "10.0")]
+
+
+def test_a_model_from_elsewhere_claims_no_validation(demo):
+    found = sections(demo.with_model(demo.model, demo.visit.weights))
+    assert "does not test it" in words(found["RSA model"])
+    assert "cross-validation" not in words(found["Methods"])
+
+
+@pytest.mark.parametrize(
+    ("seconds", "roles", "left_out"),
+    [
+        (90, [Role.ECG], "Calibration"),
+        (90, [Role.CHEST], "Heart rate"),
+        (5, Role, "Pacing"),
+        (0.1, Role, "Indices"),
+    ],
+)
+def test_what_does_not_apply_is_left_out(demo, seconds, roles, left_out):
+    recording = replace(part_of(demo, seconds, roles), events=(Marker(0.05, "tone"),))
+    found = sections(analyze(recording))
+    assert left_out not in found
+    assert "no model" in words(found["RSA model"])
+
+
+@pytest.mark.parametrize(("value", "state"), [(0.0, "flat"), (np.nan, "lead off")])
+def test_dead_channels_are_named(demo, value, state):
+    recording = part_of(demo, 70, change=lambda samples: np.full_like(samples, value))
+    chest = sections(analyze(recording))["Data quality"].exhibits[0].rows[0]
+    assert chest[-1] == f"{state} 100 %"
+    assert chest[-2] == ("0.00" if value == 0 else "70.00")
+
+
+def test_a_long_list_of_gaps_is_abridged_and_says_so(demo):
+    def riddled(samples):
+        return np.where(np.arange(len(samples)) % 250 == 9, np.nan, samples)
+
+    gaps = sections(analyze(part_of(demo, 100, change=riddled)))["Data quality"].exhibits[-1]
+    assert len(gaps.rows) == MOST_ROWS
+    assert "of 100 rows" in gaps.note
+
+
+def test_the_text_of_users_stays_text(demo):
+    recording = part_of(demo, 100)
+    recording = replace(
+        recording,
+        path=recording.path.with_name("<b>\udcff.edf"),
+        subject=AWKWARD,
+        warnings=(AWKWARD,),
+        channels=tuple(replace(c, name=AWKWARD, unit=AWKWARD) for c in recording.channels),
+        events=tuple(Marker(time_s, f"{AWKWARD}\0", AWKWARD) for time_s in (20, 40, 60)),
+    )
+    analysis = analyze(recording, "linear")
+    assert sections(analysis)["Evoked responses"].exhibits[0].rows[0][1] == "3 of 3"
+    write_report(analysis, path := demo.recording.path.with_name("awkward.html"))
+    text = path.read_text(encoding="utf-8")
+    assert "<script" not in text
+    assert "<b>\ufffd" not in text
+    assert f"Subject {AWKWARD}." in unescape(text)
+
+
+def test_a_resonance_assessment_is_reported(tmp_path):
+    experiment, _ = visit(path=tmp_path / "visit.breath")
+    experiment.run_for(30)
+    pace_through(experiment, load_protocol("rates-8-12-18"))
+    experiment.stop()
+    found = sections(analyze(open_recording(tmp_path / "visit.breath"), "linear"))
+    assert len(found["Resonance"].exhibits) == 2
+
+
+def test_a_place_that_cannot_be_written_is_named(demo, tmp_path):
+    (folder := tmp_path / "report.html").mkdir()
+    with pytest.raises(UserError, match="cannot be written"):
+        write_report(demo, folder)
+    assert list(tmp_path.iterdir()) == [folder]
