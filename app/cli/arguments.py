@@ -129,8 +129,15 @@ def _analyze(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help="fit the RSA model on what lies before, and freeze it",
     )
-    add("--model", default="auto", metavar="NAME_OR_FILE", help="RSA model (default: auto)")
+    add("--model", metavar="NAME_OR_FILE", help="RSA model (default: auto)")
     add("--no-report", action="store_true", help="leave out report.html")
+    _wiring(parser)
+
+
+def _export(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE")
+    parser.add_argument("--to", required=True, metavar="FORMAT", help="csv, edf or bids")
+    _out(parser, "PATH")
     _wiring(parser)
 
 
@@ -166,6 +173,7 @@ COMMANDS = {
     "info": ("describe a recording", _info),
     "analyze": ("find beats and breaths, and remove RSA", _analyze),
     "calibrate": ("fit the belts to a spirometer", _calibrate),
+    "export": ("write the signals as CSV, EDF+ or BIDS", _export),
     "ports": ("list the serial ports", _json),
     "doctor": ("say what is wrong with this installation", _json),
     "protocols": ("list the protocols that can be run", _json),

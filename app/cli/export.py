@@ -1,0 +1,43 @@
+"""`breathlab export`"""
+
+from argparse import Namespace
+
+import numpy as np
+
+from breathlab.app.analysis import Analysis, Progress, analyze
+from breathlab.app.cli.terminal import status_line, warn, wiring_from
+from breathlab.app.computed import computed
+from breathlab.app.exports import check_destination, export
+from breathlab.core.edits import Edits
+from breathlab.core.excerpt import Excerpt
+from breathlab.core.rsa.model import RsaModel
+from breathlab.core.signals.roles import RolesNeededError
+from breathlab.core.visit import Visit
+from breathlab.drivers.recording import Recording
+from breathlab.drivers.sidecar import open_edited
+
+NO_RSA = RsaModel("none")
+"""No export has the RSA in it, so the time of a fit is saved."""
+
+
+def run(arguments: Namespace) -> None:
+    check_destination(arguments.to, arguments.out)
+    recording, edits = open_edited(arguments.file, wiring_from(arguments))
+    with status_line() as show:
+        analysis = _analysed(recording, edits, lambda done: show(f"Reading, {done:.0%}"))
+        export(analysis, arguments.to, arguments.out, lambda done: show(f"Writing, {done:.0%}"))
+    for warning in recording.warnings:
+        warn(warning)
+    if not len(analysis.found.volume):
+        warn("No channel is labelled as breathing, so there is no volume. Name one with --map.")
+    added = (one.channel for one in computed(analysis, with_empty_target=False))
+    print(arguments.out, *(f"{channel.name} in {channel.unit}" for channel in added), sep="; ")
+
+
+def _analysed(recording: Recording, edits: Edits, progress: Progress) -> Analysis:
+    try:
+        return analyze(recording, NO_RSA, progress=progress, edits=edits)
+    except RolesNeededError:
+        visit = Visit(recording.channels, recording.events)
+        nothing = Excerpt(0.0, {}, np.empty(0), (), ())
+        return Analysis(recording, visit, nothing, recording.gaps(), edits)
