@@ -1,6 +1,7 @@
 """The files that an analysis leaves. Their column and key names are fixed: see docs/commands.md."""
 
 import math
+from codecs import BOM_UTF8
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import asdict
@@ -24,6 +25,12 @@ from breathlab.drivers.recording import Recording
 from breathlab.drivers.spreadsheet import write_csv, write_json
 
 SUMMARY_FORMAT = 1
+OPENINGS = {
+    "beats.csv": "time_s,ibi_ms,",
+    "breaths.csv": "onset_s,peak_s,",
+    "summary.json": '{"format":',
+}
+OPENING_BYTES = 100
 
 Table = dict[str, list[float]]
 """The columns of a file, by their headings."""
@@ -39,6 +46,7 @@ BEAT_COLUMNS: dict[str, Callable[[Beat], float]] = {
     "valid": lambda beat: bool(beat.valid),
     "rsa_ms": lambda beat: beat.rsa_ms,
     "corrected_ibi_ms": lambda beat: beat.corrected_ibi_ms,
+    "edited": lambda beat: beat.edited,
 }
 BREATH_COLUMNS: dict[str, Callable[[BreathMeasures], float]] = {
     "onset_s": lambda m: m.breath.onset_s,
@@ -60,11 +68,38 @@ BREATH_COLUMNS: dict[str, Callable[[BreathMeasures], float]] = {
 }
 
 
-def write_outputs(analysis: Analysis, folder: Path) -> None:
+def write_outputs(analysis: Analysis, folder: Path) -> dict[str, Any]:
+    """Returns the summary."""
+    for name, opening in OPENINGS.items():
+        path = folder / name
+        if path.resolve() == analysis.recording.path.resolve():
+            raise UserError(f"The results would replace {path} itself. Choose another folder.")
+        refuse_foreign(path, opening)
+    figures = summary(analysis)
+    _write_table(folder / "beats.csv", beat_table(analysis))
+    _write_table(folder / "breaths.csv", breath_table(analysis))
+    write_json(folder / "summary.json", figures)
+    return figures
+
+
+def refuse_foreign(path: Path, opening: str) -> None:
+    """Only an earlier result, known by how it begins, may be replaced. Others may be recordings."""
+    try:
+        with path.open("rb") as file:
+            start = file.read(OPENING_BYTES).translate(None, b" \r\n").removeprefix(BOM_UTF8)
+    except OSError:
+        return  # there is none, or writing says what is wrong
+    if start and not start.startswith(opening.encode()):
+        raise UserError(f"{path} exists, and was not made by breathlab. Choose another place.")
+
+
+def beat_table(analysis: Analysis) -> Table:
+    return _table(BEAT_COLUMNS, analysis.excerpt.beats)
+
+
+def breath_table(analysis: Analysis) -> Table:
     breaths = _table(BREATH_COLUMNS, analysis.breaths)
-    _write_table(folder / "beats.csv", _table(BEAT_COLUMNS, analysis.excerpt.beats))
-    _write_table(folder / "breaths.csv", breaths | _rsa_table(analysis, breaths["tidal_volume_l"]))
-    write_json(folder / "summary.json", summary(analysis))
+    return breaths | _rsa_table(analysis, breaths["tidal_volume_l"])
 
 
 def description(recording: Recording, gaps: Iterable[Gap]) -> dict[str, Any]:
@@ -103,6 +138,8 @@ def summary(analysis: Analysis) -> dict[str, Any]:
         "beats": len(excerpt.beats),
         "valid_beats": int(np.isfinite(excerpt.ibi_ms).sum()),
         "breaths": len(excerpt.breaths),
+        "mean_rate_per_min": _mean(m.rate_per_min for m in analysis.breaths),
+        "mean_tidal_volume_l": _mean(map(BREATH_COLUMNS["tidal_volume_l"], analysis.breaths)),
         "mean_ibi_ms": _mean(excerpt.ibi_ms),
         "mean_corrected_ibi_ms": _mean(excerpt.corrected_ibi_ms),
         "indices": asdict(indices(excerpt, analysis.visit.weights)),

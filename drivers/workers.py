@@ -1,0 +1,101 @@
+"""Work shared out among processes, which Ctrl-C ends at once and one crash does not."""
+
+import multiprocessing
+import os
+import signal
+import sys
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from multiprocessing.connection import wait
+from typing import Any, TypeVar
+
+from breathlab.drivers import logbook
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+THREAD_LIMITS = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+_MOST_WORKERS = 60
+"""Windows cannot wait for many more pipes at once."""
+_GRACE_S = 3.0
+
+
+def shared_out(
+    work: Callable[[Job], Result],
+    jobs: Sequence[Job],
+    done: Callable[[Job, Result | None], None],
+) -> None:
+    """Calls `done` here as each job ends; with None if its process died, as for lack of memory."""
+    waiting, busy = deque(jobs), dict[Any, Job]()
+    with ExitStack() as workers:
+
+        def hand_out(pipe: Any = None) -> None:
+            if waiting:
+                pipe = pipe or workers.enter_context(_worker(work))
+                busy[pipe] = waiting.popleft()
+                with suppress(OSError):  # its death shows when the answer is read
+                    pipe.send(busy[pipe])
+
+        for _ in range(min(_cores(), _MOST_WORKERS)):
+            hand_out()
+        while busy:
+            ready: Any = wait(list(busy))[0]
+            job = busy.pop(ready)
+            try:
+                result = ready.recv()
+            except (EOFError, OSError):
+                result = ready = None
+            hand_out(ready)
+            done(job, result)
+
+
+def _cores() -> int:
+    if sys.platform == "linux":
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@contextmanager
+def _worker(work: Callable[[Any], Any]) -> Iterator[Any]:
+    context = multiprocessing.get_context("spawn")
+    ours, theirs = context.Pipe()
+    process = context.Process(target=_serve, args=(work, theirs), daemon=True)
+    with _inheritance(), theirs:
+        process.start()
+    try:
+        yield ours
+    finally:
+        process.terminate()
+        process.join(_GRACE_S)
+        process.kill()
+        process.join()
+        ours.close()
+
+
+@contextmanager
+def _inheritance() -> Iterator[None]:
+    """What a worker needs before its first import: one thread of BLAS, and deafness to Ctrl-C."""
+    unset = [name for name in THREAD_LIMITS if name not in os.environ]
+    os.environ.update(dict.fromkeys(unset, "1"))
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        for name in unset:
+            del os.environ[name]
+
+
+def _serve(work: Callable[[Any], Any], pipe: Any) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Windows does not hand this down
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())  # so that no partial file stays
+    logbook.start()
+    with suppress(EOFError, ConnectionError):
+        while True:
+            pipe.send(work(pipe.recv()))
