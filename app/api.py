@@ -1,0 +1,169 @@
+"""breathlab from Python. The names in `__all__` are kept for good; all else may change.
+
+See docs/api.md.
+"""
+
+import json
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from numbers import Real
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from breathlab.app import analysis, outputs
+from breathlab.core.errors import UserError
+from breathlab.core.rsa import filter as on_grid
+from breathlab.core.signals.channels import GRID_HZ, Array
+from breathlab.core.signals.filters import Resampler
+from breathlab.core.signals.roles import Wiring, listing, role_named
+from breathlab.drivers.models import MODELS
+from breathlab.drivers.models import SavedModel as Model
+from breathlab.drivers.recording import check_limits
+from breathlab.drivers.sidecar import open_edited
+from breathlab.drivers.spreadsheet import to_json
+
+__all__ = ["Model", "Recording", "Results", "RsaFilter", "UserError", "load_model", "save_model"]
+
+
+@dataclass(frozen=True)
+class Results:
+    """What beats.csv, breaths.csv and summary.json hold. `model` is None where none was fitted."""
+
+    beats: dict[str, NDArray[Any]] = field(repr=False)
+    breaths: dict[str, NDArray[Any]] = field(repr=False)
+    summary: dict[str, Any] = field(repr=False)
+    model: Model | None
+
+
+class Recording:
+    """A file of any kind that breathlab reads, with the edits that were made in review.
+
+    `rate_hz`, `roles` and `invert` are the command line's `--rate`, `--map` and `--invert`.
+    """
+
+    def __init__(
+        self,
+        path: str | PathLike[str],
+        *,
+        rate_hz: float | None = None,
+        roles: Mapping[str, str | int] | None = None,
+        invert: str | Iterable[str] = (),
+    ) -> None:
+        wiring = Wiring(
+            None if rate_hz is None else _positive("rate_hz", rate_hz),
+            tuple((role_named(role), str(column)) for role, column in (roles or {}).items()),
+            tuple(map(role_named, [invert] if isinstance(invert, str) else invert)),
+        )
+        self._recording, self._edits = open_edited(Path(path), wiring)
+
+    def info(self) -> dict[str, Any]:
+        """What `breathlab info --json` prints."""
+        return _plain(outputs.description(self._recording, self._recording.gaps()))
+
+    def samples(self, name: str) -> Array:
+        """One channel as it was recorded, at its own rate from time 0. A lost sample is NaN."""
+        channels = self._recording.channels
+        for index, channel in enumerate(channels):
+            if channel.name == name:
+                return self._recording.read(index)
+        raise UserError(f"There is no channel {name!r}. {listing(channels)}")
+
+    def analyze(
+        self, *, model: str | Model | None = None, fit_until_s: float | None = None
+    ) -> Results:
+        """`model` is the name of a kind to fit, or a model to use as it is."""
+        until_s = math.inf if fit_until_s is None else _positive("fit_until_s", fit_until_s)
+        chosen = model if model is None or isinstance(model, str) else _checked(model).model
+        found = analysis.analyze(self._recording, chosen, until_s, edits=self._edits)
+        beats = _arrays(outputs.beat_table(found))
+        beats |= {name: beats[name].astype(bool) for name in ("valid", "edited")}
+        breaths = outputs.breath_table(found)
+        summary = _plain(outputs.summary(found))
+        used = model if isinstance(model, Model) else None
+        if found.model and not used:
+            weights = found.visit.weights_at(until_s)
+            assert weights is not None
+            made = datetime.now().astimezone().isoformat(timespec="seconds")
+            used = Model(found.model, weights.unit, self._recording.subject, made)
+        return Results(beats, _arrays(breaths), summary, used)
+
+
+def load_model(path: str | PathLike[str]) -> Model:
+    return MODELS.load(Path(path))
+
+
+def save_model(model: Model, path: str | PathLike[str]) -> None:
+    """An earlier model of that name is replaced, and no other kind of file."""
+    outputs.refuse_foreign(Path(path), '{"breathlab":"model"')
+    MODELS.save(Path(path), _checked(model))
+
+
+class RsaFilter:
+    """Predicts the RSA in ms from past breathing alone: corrected = heart period - RSA.
+
+    Volume is in litres, rising on inhaling, with any offset, evenly sampled at `rate_hz`. A lost
+    sample is NaN, and gives NaN. `step` and `process` share their state and may be mixed.
+    """
+
+    def __init__(self, model: Model, rate_hz: float) -> None:
+        self._rate_hz = _positive("rate_hz", rate_hz)
+        check_limits("The volume", 1, self._rate_hz)
+        self._filter = on_grid.RsaFilter(_checked(model).model)
+        self._resampler = Resampler(self._rate_hz)
+        self._taken = self._on_grid = 0
+        self._latest_ms = math.nan
+
+    def step(self, volume_l: float) -> float:
+        return float(self.process([volume_l])[0])
+
+    def process(self, volume_l: ArrayLike) -> Array:
+        samples = _series(volume_l)
+        fresh_ms = self._filter.process(self._resampler.process(samples))
+        # Each sample gets the newest result that does not lie after it.
+        positions = (self._on_grid + np.arange(len(fresh_ms))) * self._rate_hz / GRID_HZ
+        newest = np.searchsorted(positions, self._taken + np.arange(len(samples)), side="right")
+        known_ms = np.concatenate(([self._latest_ms], fresh_ms))
+        self._taken += len(samples)
+        self._on_grid += len(fresh_ms)
+        self._latest_ms = known_ms[-1]
+        return np.where(np.isnan(samples), np.nan, known_ms[newest])
+
+
+def _series(values: ArrayLike) -> Array:
+    try:
+        samples = np.asarray(values, float)
+        if samples.ndim == 1:
+            return np.where(np.isfinite(samples), samples, np.nan)
+    except (TypeError, ValueError):
+        pass
+    raise UserError("The volume must be numbers: one for step(), a flat sequence for process().")
+
+
+def _positive(name: str, value: object) -> float:
+    if not (isinstance(value, Real) and 0 < float(value) < math.inf):
+        raise UserError(f"{name} must be a number above 0, not {value!r}.")
+    return float(value)
+
+
+def _checked(model: object) -> Model:
+    if not isinstance(model, Model):
+        raise UserError(
+            f"{model!r:.60} is no model. Use load_model(), or the model of an analysis; if that "
+            "is None, see the warnings in its summary."
+        )
+    return model
+
+
+def _arrays(table: outputs.Table) -> dict[str, NDArray[Any]]:
+    return {name: np.array(column, float) for name, column in table.items()}
+
+
+def _plain(value: object) -> dict[str, Any]:
+    """Just as it would be read from the JSON file."""
+    return json.loads(to_json(value))
