@@ -39,7 +39,7 @@ class Axis:
         rough = (high - low) * least_apart / abs(self.pixels[1] - self.pixels[0])
         decade = 10.0 ** math.floor(math.log10(rough))
         step = next(decade * times for times in ROUND_STEPS if decade * times >= rough)
-        values = step * np.arange(math.floor(low / step), math.ceil(high / step) + 1)
+        values = np.array([step * n for n in range(math.floor(low / step), int(high // step) + 2)])
         pairs = zip(self.at(values), values, strict=True)
         return [(at, f"{value:.10g}".replace("-", "−")) for at, value in pairs if self.holds(at)]
 

@@ -10,10 +10,10 @@ from breathlab.app.analysis import Analysis
 from breathlab.app.charts.chart import Sheet
 from breathlab.app.report.document import MOST_ROWS, Section, abridged
 from breathlab.app.wording import clock, figure
-from breathlab.core.signals.quality import Quality, assess, window_s
+from breathlab.core.signals.quality import BREATHING_WINDOW_S, Quality, assess, window_s
 from breathlab.drivers.recording import Recording
 
-MOST_WINDOWS = 40
+MOST_WINDOWS = 30
 """Of a channel. A long recording is sampled evenly, and not read once more as a whole."""
 
 
@@ -38,26 +38,32 @@ def _channels(analysis: Analysis) -> Sheet:
             channel.unit or "–",
             f"{channel.rate_hz:g}",
             figure(sum(g.duration_s for g in analysis.gaps if channel.name in g.channels), ".2f"),
-            _states(recording, index) if channel.role else "–",
+            _shares(states),
         )
-        for index, channel in enumerate(recording.channels)
+        for channel, states in zip(recording.channels, _states(recording), strict=True)
     ]
-    note = f"Signal: the window's live check, on up to {MOST_WINDOWS} evenly spread stretches."
+    note = f"Signal: a spot check at up to {MOST_WINDOWS} evenly spread times."
     header = "Channel", "Role", "Unit", "Rate (Hz)", "Missing (s)", "Signal"
     return Sheet("Channels", header, rows, note)
 
 
-def _states(recording: Recording, index: int) -> str:
-    channel, duration_s = recording.channels[index], recording.duration_s
-    length_s = min(window_s(channel), duration_s)
-    count = min(math.ceil(duration_s / window_s(channel)), MOST_WINDOWS)
-    states = Counter(
-        assess(recording.read(index, start_s, start_s + length_s), channel)
-        for start_s in np.linspace(0, duration_s - length_s, count)
-    )
-    del states[Quality.WAITING]
+def _states(recording: Recording) -> list[Counter[Quality]]:
+    """How often each channel is in each state. A file is quickest to read in the order of time."""
+    duration_s = recording.duration_s
+    count = min(math.ceil(duration_s / BREATHING_WINDOW_S), MOST_WINDOWS)
+    states = [Counter[Quality]() for _ in recording.channels]
+    for end_s in np.linspace(duration_s, 0, count, endpoint=False)[::-1]:
+        for index, channel in enumerate(recording.channels):
+            if channel.role:
+                state = assess(recording.read(index, end_s - window_s(channel), end_s), channel)
+                if state is not Quality.WAITING:
+                    states[index][state] += 1
+    return states
+
+
+def _shares(states: Counter[Quality]) -> str:
     shares = (f"{one.word} {figure(n / states.total(), '.0%')}" for one, n in states.most_common())
-    return ", ".join(shares) or "too few samples to judge"
+    return ", ".join(shares) or "not judged"
 
 
 def _beats(analysis: Analysis) -> Sheet:

@@ -13,6 +13,7 @@ from breathlab.core.signals.channels import Array
 from breathlab.core.signals.gaps import runs
 
 LEFT, RIGHT, TOP, BOTTOM = 52, 12, 34, 34
+TICK_LENGTH = 3
 TICKS_APART = 44, 20
 """The least distance across, and up."""
 FONT_SIZE, TITLE_SIZE = 9, 10.5
@@ -22,6 +23,8 @@ LEGEND_Y, KEY_WIDTH = 25, 14
 LONGEST_LABEL = 24
 FULL_LINE_PIECES = 400
 """A line of more pieces is drawn finer, or it would be a blot."""
+MOST_FULL_VERTICALS = 40
+"""More would hide the data, and shrink to ticks along the top."""
 
 _RING = "m-2.4 0a2.4 2.4 0 1 0 4.8 0a2.4 2.4 0 1 0 -4.8 0"
 _SYMBOLS = {Mark.DOTS: _RING, Mark.RINGS: _RING, Mark.CROSSES: "m-3 -3l6 6m0 -6l-6 6"}
@@ -76,7 +79,7 @@ class Plot:
         x_ticks, y_ticks = map(Axis.ticks, (self.across, self.up), TICKS_APART)
         grid = "".join(f"M{left} {y:.1f}H{right}" for y, _ in y_ticks)
         axes = f"M{left} {top}V{bottom}H{right}"
-        axes += "".join(f"M{x:.1f} {bottom}v3" for x, _ in x_ticks)
+        axes += "".join(f"M{x:.1f} {bottom}v{TICK_LENGTH}" for x, _ in x_ticks)
         for path, ink in (grid, Ink.LINE), (axes, Ink.MUTED):
             yield f'<path d="{path}" {_STROKE.format(ink.on(dark=False))} stroke-width="0.6"/>'
         middle = 'text-anchor="middle"'
@@ -95,7 +98,9 @@ class Plot:
         x, y = self.across.at(values_x), self.up.at(values_y)
         match series.mark:
             case Mark.VERTICALS:
-                return "".join(f"M{at:g} {top}V{bottom}" for at in _distinct(x, self.across))
+                places = _distinct(x, self.across)
+                end = bottom if len(places) <= MOST_FULL_VERTICALS else top + TICK_LENGTH
+                return "".join(f"M{at:g} {top}V{end}" for at in places)
             case Mark.HORIZONTALS:
                 return "".join(f"M{left} {at:g}H{right}" for at in _distinct(y, self.up))
             case Mark.SPANS:
