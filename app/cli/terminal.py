@@ -6,8 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from breathlab.core.errors import UserError
-from breathlab.core.signals.channels import Role
-from breathlab.core.signals.roles import Wiring
+from breathlab.core.signals.roles import Wiring, role_named
 
 
 def wiring_from(arguments: Namespace) -> Wiring:
@@ -16,8 +15,8 @@ def wiring_from(arguments: Namespace) -> Wiring:
         role, _, column = pair.partition("=")
         if not column:
             raise UserError(f"--map {pair} lacks its column. Write it like --map chest=2.")
-        columns.append((_role(role), column))
-    return Wiring(arguments.rate, tuple(columns), tuple(map(_role, arguments.invert)))
+        columns.append((role_named(role), column))
+    return Wiring(arguments.rate, tuple(columns), tuple(map(role_named, arguments.invert)))
 
 
 def warn(message: str) -> None:
@@ -39,10 +38,3 @@ def status_line() -> Iterator[Callable[[str], None]]:
         yield show
     finally:
         show("")
-
-
-def _role(name: str) -> Role:
-    try:
-        return Role(name.strip().casefold())
-    except ValueError:
-        raise UserError(f"'{name}' is no role. Use one of: {', '.join(Role)}.") from None

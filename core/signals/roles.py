@@ -24,6 +24,10 @@ _LABELS = (
 _DERIVED = r"rate|bpm|quality|peaks|amplitude|phase"
 
 
+class RolesNeededError(UserError):
+    """No channel is known to be breathing or an ECG."""
+
+
 @dataclass(frozen=True)
 class Wiring:
     """What the user says about the input: `--rate`, `--map` and `--invert`.
@@ -37,6 +41,13 @@ class Wiring:
     inverted: tuple[Role, ...] = ()
     units: tuple[tuple[Role, str], ...] = ()
     complete: bool = False
+
+
+def role_named(name: str) -> Role:
+    try:
+        return Role(name.strip().casefold())
+    except ValueError:
+        raise UserError(f"'{name}' is no role. Use one of: {', '.join(Role)}.") from None
 
 
 def usual_role(label: str) -> Role | None:
@@ -87,7 +98,7 @@ def listing(channels: Sequence[Channel], numbers: Sequence[int] = ()) -> str:
 
 def require_signal(channels: Sequence[Channel], numbers: Sequence[int] = ()) -> None:
     if not any(channel.role not in (None, Role.MARKER, Role.PULSES) for channel in channels):
-        raise UserError(
+        raise RolesNeededError(
             "No channel is labelled as breathing or ECG. Say which is which with --map "
             f"ROLE=COLUMN, such as --map chest={numbers[0] if numbers else 1}. "
             f"{listing(channels, numbers)}"
