@@ -9,7 +9,7 @@ from breathlab.app.experiment import Experiment
 from breathlab.core.pacing.feedback import Feedback
 from breathlab.core.pacing.plan import Cue, Style, Words
 from breathlab.core.pacing.timeline import Stroke, Timeline
-from breathlab.core.signals.channels import Array
+from breathlab.core.signals.channels import GRID_HZ, Array
 
 BEHIND_S, AHEAD_S = 5.0, 9.0
 STEP_S = 0.04
@@ -38,6 +38,8 @@ class Scene:
     progress: float | None = None
     feedback: Feedback | None = None
     feedback_value: float = math.nan
+    newest_s: float = math.nan
+    """The time on the sample clock of the breath that the dot shows."""
 
     @property
     def breath(self) -> float:
@@ -78,6 +80,7 @@ def scene_of(experiment: Experiment | None) -> Scene:
         timeline.progress(now_s),
         visit.feedback,
         experiment.feedback_value,
+        excerpt.end_s - 1 / GRID_HZ,
     )
 
 

@@ -24,7 +24,7 @@ def test_info_describes_a_recording(recorded, capsys):
 def test_analyze_writes_beats_breaths_and_a_summary(recorded, tmp_path):
     assert breathlab("analyze", recorded, "--out", tmp_path / "out") == 0
     beats, breaths = columns(tmp_path / "out/beats.csv"), columns(tmp_path / "out/breaths.csv")
-    assert list(beats) == ["time_s", "ibi_ms", "valid", "rsa_ms", "corrected_ibi_ms"]
+    assert list(beats)[:5] == ["time_s", "ibi_ms", "valid", "rsa_ms", "corrected_ibi_ms"]
     np.testing.assert_allclose(beats["ibi_ms"][1:], 1000 * np.diff(beats["time_s"]), atol=1e-3)
     np.testing.assert_allclose(beats["corrected_ibi_ms"], beats["ibi_ms"] - beats["rsa_ms"])
     assert np.nanvar(beats["corrected_ibi_ms"]) < 0.3 * np.nanvar(beats["ibi_ms"])

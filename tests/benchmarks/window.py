@@ -76,7 +76,8 @@ def frames():
             present(scene, display)
             painted.append((time.perf_counter(), scene.newest_s))
 
-        wait(100)  # until the traces are full and there is a model
+        experiment.use_model(virtual.visit.model, experiment.visit.weights)
+        wait(30)  # until the traces are full
         window.subject.present = present_and_note
         cpu_s = time.process_time()
         wait(30)
