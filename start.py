@@ -65,6 +65,8 @@ def install(extras: str) -> None:
         sys.exit("No virtual environment. On Debian or Ubuntu: sudo apt-get install python3-venv")
     if subprocess.call([PYTHON, "-m", "pip", "install", "-q", "-e", f".[{extras}]"], cwd=ROOT):
         sys.exit("The installation failed, see above. Check the internet connection and retry.")
+    sources = [ROOT / folder for folder in ("app", "core", "drivers")]
+    subprocess.call([PYTHON, "-m", "compileall", "-q", *sources])  # as pip does for a wheel
     stamp.write_text(wanted)
 
 

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
 from datetime import datetime
+from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
@@ -58,6 +59,7 @@ class Experiment:
 
     def __init__(self, source: Source, path: Path | None = None, subject: str = "") -> None:
         self.source, self.subject = source, subject
+        import_module("scipy.signal")  # now, and not while an open port's buffer runs over
         self.channels = source.open()
         try:
             self._pipeline = Pipeline(self.channels)

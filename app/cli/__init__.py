@@ -2,6 +2,7 @@
 
 import io
 import logging
+import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -12,6 +13,8 @@ from breathlab.core.errors import UserError
 
 def main(words: Sequence[str] | None = None) -> int:
     arguments = parse(sys.argv[1:] if words is None else words)
+    # Our matrices are small, and BLAS threads that spin would take a core from the windows.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from breathlab.drivers import logbook  # after parsing, so that --help is quick
 
     logbook.start()

@@ -38,6 +38,7 @@ class Desk(QObject):
         self.experiment: Experiment | None = None
         self.review: Review | None = None
         self._renewing: Edits | None = None
+        self._last_fault = ""
         self.previewing = False
         self.tasks: list[Task] = []
         self.preferences, self.preferences_trouble = Preferences(), ""
@@ -97,6 +98,11 @@ class Desk(QObject):
         self.noticed.emit(message, False)
 
     def complain(self, error: BaseException) -> None:
+        """A fault in drawing comes again with every frame, and is told only once."""
+        if not isinstance(error, UserError):
+            if repr(error) == self._last_fault:
+                return
+            self._last_fault = repr(error)
         self.noticed.emit(explanation(error), True)
 
     @contextmanager

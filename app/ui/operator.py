@@ -26,7 +26,7 @@ from breathlab.app.ui.steps.step import Step
 from breathlab.app.ui.subject.window import SubjectWindow
 from breathlab.app.ui.theme import apply_theme
 from breathlab.app.ui.topbar import TopBar
-from breathlab.app.ui.traces import LiveTraces
+from breathlab.app.ui.traces import ALL_LANES, LiveTraces
 from breathlab.app.ui.watch import Watch
 from breathlab.app.ui.welcome import Welcome
 from breathlab.app.ui.widgets import column, holder, row
@@ -89,8 +89,8 @@ class OperatorWindow(QMainWindow):
         return self._steps[kind.title]
 
     @property
-    def _parts(self) -> tuple[TopBar, Rail, Step, Busy, Watch]:
-        return self.top, self.rail, self.step, self.busy, self.watch
+    def _parts(self) -> tuple[TopBar, Rail, Step, Watch]:
+        return self.top, self.rail, self.step, self.watch
 
     def refresh(self) -> None:
         for part in self._parts:
@@ -159,17 +159,17 @@ class OperatorWindow(QMainWindow):
 
     def _frame(self, number: int) -> None:
         """The subject's window every time, and then one small share of the operator's."""
-        desk = self.desk
+        desk, (turn, slot) = self.desk, divmod(number, len(ALL_LANES) + 1)
         with desk.guard():
             scene, display = scene_of(desk.experiment), desk.preferences.subject_view
             if self.subject.isVisible():
                 self.subject.present(scene, display)
-            if number % 8 == 0:
+            if slot == len(ALL_LANES):
                 self.rail.mirror.present(scene, display)
-            if desk.experiment and self.traces.isVisible() and not self.isMinimized():
-                self.traces.draw_next(desk.experiment)
-        with desk.guard():
+            elif desk.experiment and self.traces.isVisible() and not self.isMinimized():
+                self.traces.draw_live(ALL_LANES[slot], desk.experiment)
+        with desk.guard():  # apart, so that a failing plot cannot silence an alarm
             desk.poll()
-            turn, offbeat = divmod(number, 4)
-            if offbeat == 2:
+            self.busy.refresh()
+            if slot == len(ALL_LANES):
                 self._parts[turn % len(self._parts)].refresh()

@@ -1,7 +1,6 @@
 """The live traces, on one time axis."""
 
 from dataclasses import replace
-from itertools import cycle
 
 from PySide6.QtWidgets import QWidget
 
@@ -43,11 +42,8 @@ class LaneStack(QWidget):
 class LiveTraces(LaneStack):
     def __init__(self) -> None:
         super().__init__("seconds from now", (4, 6, 4, 7))
-        self._turns = cycle(ALL_LANES)
 
-    def draw_next(self, experiment: Experiment) -> None:
-        """One lane a frame, so that the subject's window never waits for all four."""
-        lane = next(self._turns)
+    def draw_live(self, lane: lanes.Lane, experiment: Experiment) -> None:
         if lane not in self.shown:
             return
         now_s = experiment.clock.time_s()

@@ -14,7 +14,7 @@ from itertools import pairwise
 from statistics import median_low
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from breathlab.core.signals.channels import GRID_HZ, Array
 
@@ -171,12 +171,16 @@ class _Habit:
 
 def _hann(width_s: float) -> Array:
     """A moving average, `DELAY` late. Its weights are positive, so a step does not ring."""
-    weights = signal.windows.hann(round(width_s * RATE_HZ) + 2)[1:-1]
+    weights = np.hanning(round(width_s * RATE_HZ) + 2)[1:-1]
     return np.pad(weights / weights.sum(), DELAY - len(weights) // 2)
 
 
 def _high_pass(cutoff_hz: float, width_s: float) -> Array:
-    taps = -signal.firwin(round(width_s * RATE_HZ), cutoff_hz, fs=RATE_HZ)
+    count = round(width_s * RATE_HZ)
+    low_pass = np.hamming(count) * np.sinc(
+        2 * cutoff_hz / RATE_HZ * (np.arange(count) - (count - 1) / 2)
+    )
+    taps = -low_pass / low_pass.sum()
     taps[len(taps) // 2] += 1
     return taps
 
@@ -191,7 +195,7 @@ class _Filter:
         self._state = np.zeros(max(len(numerator) - 1, 1))
 
     def __call__(self, samples: Array) -> Array:
-        output, self._state = signal.lfilter(*self._coefficients, samples, zi=self._state)
+        output, self._state = scipy.signal.lfilter(*self._coefficients, samples, zi=self._state)
         return output
 
 
@@ -435,12 +439,12 @@ def _find_rhythm(rows: Array, habit: _Habit, final: bool) -> _Rhythm | None:
         floor = max(floor, FAINTEST_SHARE * habit.depth)
     if np.ptp(smooth) <= floor:
         return None
-    peaks, found = signal.find_peaks(smooth, prominence=floor)
+    peaks, found = scipy.signal.find_peaks(smooth, prominence=floor)
     if len(peaks) < (RHYTHM_BREATHS if habit.depth else 1):
         return None
     alike = found["prominences"] >= LIKENESS * found["prominences"].max()
     peaks, depth = peaks[alike], median_low(found["prominences"][alike].tolist())
-    width_s = median_low(signal.peak_widths(smooth, peaks)[0].tolist()) / RATE_HZ
+    width_s = median_low(scipy.signal.peak_widths(smooth, peaks)[0].tolist()) / RATE_HZ
     slow = width_s > SLOWEST_HEARTBEAT_S / 2
     if slow and not habit.depth:
         return _Rhythm(0, depth, math.inf)
@@ -451,7 +455,7 @@ def _find_rhythm(rows: Array, habit: _Habit, final: bool) -> _Rhythm | None:
         return None
     period_s = median_low(periods_s)
     # Noise can hide most heartbeats, and the rest then pass for a slower rhythm.
-    crests = len(signal.find_peaks(smooth[peaks[0] : peaks[-1]])[0]) + 1
+    crests = len(scipy.signal.find_peaks(smooth[peaks[0] : peaks[-1]])[0]) + 1
     crest_period_s = sum(periods_s) / crests
     if not (slow or _is_fast_breathing(crest_period_s, waited_s, habit, final)):
         return None

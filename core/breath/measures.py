@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+import scipy
 
 from breathlab.core.breath.amplifier import VolumeUnit, Weights
 from breathlab.core.breath.detection import Breath
@@ -66,7 +66,9 @@ def measure(breath: Breath, excerpt: Excerpt, total: Array, weights: Weights) ->
     if len(exhaling) < 3 or np.isnan(total[cycle]).any():
         return BreathMeasures(breath, weights.unit)
 
-    outflow = uniform_filter1d(-np.diff(exhaling), grid_index(FLOW_SMOOTHING_S), mode="nearest")
+    outflow = scipy.ndimage.uniform_filter1d(
+        -np.diff(exhaling), grid_index(FLOW_SMOOTHING_S), mode="nearest"
+    )
     fastest = int(np.argmax(outflow))
     still = np.flatnonzero(outflow < PAUSE_FLOW_SHARE * outflow[fastest])
     begins = still[still < fastest].max(initial=-1) + 1

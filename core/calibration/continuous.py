@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, signal
+import scipy
 
 from breathlab.core.breath.amplifier import Terms
 from breathlab.core.calibration.weighting import Weighting, weigh
@@ -49,9 +49,9 @@ def without_drift(trace: Array, rate_hz: float) -> Array:
     filled = filled - filled[0]
     for trend in (steps, steps**2 - np.mean(steps**2)):  # cosines alone follow these poorly
         filled -= trend * (trend @ filled) / max(trend @ trend, 1.0)
-    cosines = fft.dct(filled, norm="ortho")
+    cosines = scipy.fft.dct(filled, norm="ortho")
     cosines[: math.ceil(2 * DRIFT_HZ * len(trace) / rate_hz)] = 0
-    return np.where(known, fft.idct(cosines, norm="ortho"), np.nan)
+    return np.where(known, scipy.fft.idct(cosines, norm="ortho"), np.nan)
 
 
 def shifted(trace: Array, lag_s: float, rate_hz: float) -> Array:
@@ -86,7 +86,7 @@ def align(belts: Sequence[Array], reference: Array, rate_hz: float, *, is_flow: 
         trace = as_followed(reference, rate_hz, is_flow=is_flow, follows_flow=follows_flow)
         trace = np.nan_to_num(without_drift(trace, rate_hz))
         inner = columns[:, most : len(trace) - most]
-        products = np.array([signal.correlate(trace, row, "valid", "fft") for row in inner])
+        products = np.array([scipy.signal.correlate(trace, row, "valid", "fft") for row in inner])
         energy = np.r_[0, np.cumsum(trace**2)]
         total = energy[inner.shape[1] :] - energy[: 2 * most + 1]
         explained = np.sum(products * (inverse @ products), axis=0) / np.maximum(total, 1e-300)

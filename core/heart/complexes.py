@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import convolve1d, maximum_filter1d
+import scipy
 
 from breathlab.core.heart.waves import Indices, Wave, measure_waves
 from breathlab.core.signals.channels import Array, Mask
@@ -113,9 +113,9 @@ class ComplexFinder:
 
     def _find(self, steps: Array, lost: Mask) -> list[Complex]:
         """The complexes that have enough of `steps` behind and ahead of them."""
-        slope = convolve1d(steps, self._smoothing)
+        slope = scipy.ndimage.convolve1d(steps, self._smoothing)
         band = np.convolve(slope, self._slope_to_band, "same")
-        power = convolve1d(band * band, self._envelope)
+        power = scipy.ndimage.convolve1d(band * band, self._envelope)
         peaks = self._unrivalled_peaks(power)
         if not len(peaks):
             return []
@@ -144,7 +144,7 @@ class ComplexFinder:
     def _unrivalled_peaks(self, power: Array) -> Indices:
         reach = self._rival_reach
         stretch = power[self._behind - reach : len(power) - self._ahead + reach]
-        highest = maximum_filter1d(stretch, 2 * reach + 1)[reach:-reach]
+        highest = scipy.ndimage.maximum_filter1d(stretch, 2 * reach + 1)[reach:-reach]
         middle, before = stretch[reach:-reach], stretch[reach - 1 : -reach - 1]
         return self._behind + ((middle == highest) & (middle > before)).nonzero()[0]
 

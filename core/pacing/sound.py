@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from breathlab.core.pacing.plan import Cue, Stimulus
 from breathlab.core.pacing.timeline import Timeline
@@ -46,7 +46,9 @@ class Drone:
 
     def render(self, pitch_hz: Array, loudness: Array) -> Array:
         keep = np.exp(-1 / (GLIDE_S * self._rate_hz))
-        smooth, self._loudness = signal.lfilter([1 - keep], [1, -keep], loudness, zi=self._loudness)
+        smooth, self._loudness = scipy.signal.lfilter(
+            [1 - keep], [1, -keep], loudness, zi=self._loudness
+        )
         phase = self._phase + 2 * np.pi * np.cumsum(pitch_hz) / self._rate_hz
         self._phase = phase[-1] % (2 * np.pi)
         return smooth * np.sin(phase)

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import interpolate, signal
+import scipy
 
 from breathlab.core.rsa.ensemble import courses
 from breathlab.core.signals.channels import Array, Mask
@@ -15,8 +15,8 @@ MOST_BRIDGED = 0.1
 
 PORGES_HZ = 2
 PORGES_EPOCH_S = 30
-PORGES_TREND = signal.savgol_coeffs(21, 3)
-PORGES_BAND = signal.butter(2, (0.12, 0.4), "bandpass", fs=PORGES_HZ, output="sos")
+PORGES_TREND_POINTS = 21
+PORGES_BAND_HZ = 0.12, 0.4
 LEAST_VARIANCE_MS2 = 1e-6
 """Below this there is only rounding, whose logarithm means nothing."""
 
@@ -53,7 +53,7 @@ def even_periods(beat_times_s: Array, ibi_ms: Array) -> EvenPeriods:
     valid_s, valid_ms = beat_times_s[valid], ibi_ms[valid]
     times_s = np.arange(valid_s[0], valid_s[-1], 1 / EVEN_HZ)
     bridged = np.isnan(courses(beat_times_s, ibi_ms, times_s))
-    period_ms = interpolate.CubicSpline(valid_s, valid_ms)(times_s)
+    period_ms = scipy.interpolate.CubicSpline(valid_s, valid_ms)(times_s)
     period_ms[bridged] = np.interp(times_s[bridged], valid_s, valid_ms)
     return EvenPeriods(period_ms, bridged)
 
@@ -95,9 +95,10 @@ def porges_bohrer_ln_ms2(periods: EvenPeriods) -> float:
     period_ms, bridged = periods.period_ms[::every], periods.bridged[::every]
     if len(period_ms) < size:
         return math.nan
-    padded_ms = np.pad(period_ms, len(PORGES_TREND) // 2, "reflect")
-    trend_ms = np.convolve(padded_ms, PORGES_TREND, "valid")
-    rsa_ms = signal.sosfiltfilt(PORGES_BAND, period_ms - trend_ms)
+    padded_ms = np.pad(period_ms, PORGES_TREND_POINTS // 2, "reflect")
+    trend_ms = np.convolve(padded_ms, scipy.signal.savgol_coeffs(PORGES_TREND_POINTS, 3), "valid")
+    band = scipy.signal.butter(2, PORGES_BAND_HZ, "bandpass", fs=PORGES_HZ, output="sos")
+    rsa_ms = scipy.signal.sosfiltfilt(band, period_ms - trend_ms)
     at = np.arange(len(rsa_ms) // size * size).reshape(-1, size)
     variances_ms2 = rsa_ms[at].var(axis=1, ddof=1)
     usable = (bridged[at].mean(axis=1) <= MOST_BRIDGED) & (variances_ms2 > LEAST_VARIANCE_MS2)

@@ -3,7 +3,7 @@
 from functools import cache
 
 import numpy as np
-from scipy import signal, stats
+import scipy
 
 from breathlab.core.rsa.convolution import taps
 from breathlab.core.rsa.flow import Differentiator, Rectifier
@@ -77,7 +77,9 @@ class Breathing:
         """The length of the commonest breath: the peak in the spectrum of the direction of flow."""
         direction = np.sign(self._flow) * (np.abs(self._flow) > self.noise_floor)
         length = min(SEGMENT_S * RATE_HZ, len(direction))
-        frequencies_hz, power = signal.welch(direction, RATE_HZ, nperseg=length, nfft=4 * length)
+        frequencies_hz, power = scipy.signal.welch(
+            direction, RATE_HZ, nperseg=length, nfft=4 * length
+        )
         possible = (frequencies_hz >= SLOWEST_HZ) & (frequencies_hz <= FASTEST_HZ)
         return float(1 / frequencies_hz[possible][power[possible].argmax()])
 
@@ -96,11 +98,11 @@ class Breathing:
 
     def respond(self, drive: Drive, poles: Poles, b: Array, times_s: Array) -> Array:
         """What the response b(s) / poles(s) gives at these times, before centring."""
-        return _at(times_s, signal.lfilter(*_bilinear(b, poles), self._departure(drive)))
+        return _at(times_s, scipy.signal.lfilter(*_bilinear(b, poles), self._departure(drive)))
 
     def convolve(self, drive: Drive, kernel: Kernel, times_s: Array) -> Array:
         """What the kernel gives at these times, before centring."""
-        return _at(times_s, signal.oaconvolve(self._departure(drive), taps(kernel, RATE_HZ)))
+        return _at(times_s, scipy.signal.oaconvolve(self._departure(drive), taps(kernel, RATE_HZ)))
 
     def _departure(self, drive: Drive) -> Array:
         if drive not in self._departures:
@@ -125,7 +127,7 @@ def _typical(flow: Array) -> float:
 
 def _noise_sd(flow: Array) -> float:
     bends = np.diff(flow[::NOISE_LAG], 2)
-    return float(stats.median_abs_deviation(bends, scale="normal") / np.sqrt(6))
+    return float(scipy.stats.median_abs_deviation(bends, scale="normal") / np.sqrt(6))
 
 
 def _bilinear(b: Array, poles: Poles) -> tuple[Array, Array]:

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from breathlab.core.rsa.centring import LONGEST, MEMORY_S, SHORTEST
 from breathlab.core.rsa.convolution import taps
@@ -56,8 +56,8 @@ def _branch(branch: Branch) -> dict[str, Any]:
 def _response(response: Response) -> dict[str, Any]:
     numerator, denominator = list(response.b), list(response.poles.denominator)
     leading = next(b for b in numerator if b) / denominator[0]
-    zeros, poles, gain = signal.bilinear_zpk(
+    zeros, poles, gain = scipy.signal.bilinear_zpk(
         np.roots(numerator), np.roots(denominator), leading, GRID_HZ
     )
-    sos = signal.zpk2sos(zeros, poles, gain)
+    sos = scipy.signal.zpk2sos(zeros, poles, gain)
     return {"numerator": numerator, "denominator": denominator, "sos": sos.tolist()}

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from breathlab.core.rsa.fitting import fit_training
 from breathlab.core.rsa.kinds import KINDS
@@ -67,5 +67,5 @@ def _variance_left(smoothing: Smoothing, training: Training, breath_s: float) ->
 
 def _evoked_kept(smoothing: Smoothing, breath_s: float) -> float:
     """The slope of what comes out on what went in. All are linear, so no RSA needs adding."""
-    evoked = np.pad(signal.windows.hann(EVOKED_S * EVEN_HZ + 1), QUIET_S * EVEN_HZ)
+    evoked = np.pad(scipy.signal.windows.hann(EVOKED_S * EVEN_HZ + 1), QUIET_S * EVEN_HZ)
     return float(smoothing.correct(evoked, breath_s) @ evoked / (evoked @ evoked))

@@ -1,7 +1,7 @@
 """Streaming convolution with a tabulated step response (Förster, in Strasburger 1979, 2.8.3)."""
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from breathlab.core.rsa.model import Kernel
 from breathlab.core.signals.channels import GRID_HZ, Array
@@ -29,4 +29,4 @@ class Convolution:
         """As `step`, for a chunk that is not empty."""
         known = np.concatenate([self._past[::-1], flow])
         self._past = known[::-1][: len(self._taps)].copy()
-        return np.asarray(signal.convolve(known[1:], self._taps, "valid"))
+        return np.asarray(scipy.signal.convolve(known[1:], self._taps, "valid"))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from breathlab.core.rsa.convolution import taps
 from breathlab.core.rsa.dynamics import Dynamics
@@ -58,7 +58,7 @@ def frequency_response(model: RsaModel, direction: Direction, frequencies_hz: Ar
         total += np.polyval(numerator, s) / np.polyval(poles.denominator, s)
     for branch in model.branches:
         if branch.kernel:
-            _, response = signal.freqz(taps(branch.kernel), worN=frequencies_hz, fs=GRID_HZ)
+            _, response = scipy.signal.freqz(taps(branch.kernel), worN=frequencies_hz, fs=GRID_HZ)
             total += _gain(branch, direction) * response
     return total
 

@@ -2,7 +2,7 @@
 
 import math
 
-from scipy import signal
+import scipy
 
 from breathlab.core.signals.channels import GRID_HZ, Array
 
@@ -22,6 +22,6 @@ class Lag:
     def process(self, samples: Array) -> Array:
         """As `step`, for a chunk that is not empty."""
         state = [self._keep * self._value]
-        values, _ = signal.lfilter([self._take], [1, -self._keep], samples, zi=state)
+        values, _ = scipy.signal.lfilter([self._take], [1, -self._keep], samples, zi=state)
         self._value = float(values[-1])
         return values

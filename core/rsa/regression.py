@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from breathlab.core.signals.channels import Array, Mask
 
@@ -62,7 +62,7 @@ def blend(designs: Sequence[Array], target: Array, weights: Array) -> list[Array
     fits = [_ridge_path(design, target, weights, held_out) for design in designs]
     root = np.sqrt(weights)
     predictions = np.hstack([prediction for _, prediction in fits]) * root[:, np.newaxis]
-    shares, _ = optimize.nnls(predictions, target * root, maxiter=MOST_STACKING_STEPS)
+    shares, _ = scipy.optimize.nnls(predictions, target * root, maxiter=MOST_STACKING_STEPS)
     shares /= max(shares.sum(), 1.0)
     shares *= _credibility(predictions @ shares, target * root)
     return [

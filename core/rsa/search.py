@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from breathlab.core.rsa.model import Branch, Drive, Poles, Response
 from breathlab.core.rsa.regression import ridge, robust_weights
@@ -76,7 +76,7 @@ class Search:
 
         start = min(starts, key=lambda logs: errors_ms(logs).var())
         pull_ms = PULL * errors_ms(start).std()
-        best = optimize.least_squares(
+        best = scipy.optimize.least_squares(
             lambda logs: np.append(errors_ms(logs), pull_ms * (logs - start)),
             start,
             bounds=(np.log(self.lowest), np.log(self.highest)),

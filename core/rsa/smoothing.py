@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from breathlab.core.rsa.quality import EVEN_HZ
 from breathlab.core.signals.channels import Array
@@ -22,19 +22,19 @@ CONTROL_S = 15.0
 
 def moving_average(period_ms: Array, breath_s: float) -> Array:
     count = round(AVERAGED_BREATHS * breath_s * EVEN_HZ)
-    return signal.lfilter(np.ones(count) / count, [1.0], period_ms)
+    return scipy.signal.lfilter(np.ones(count) / count, [1.0], period_ms)
 
 
 def leaky_integrator(period_ms: Array, breath_s: float) -> Array:
     """Its time constant gives it the mean delay of the moving average."""
     keep = math.exp(-2 / (AVERAGED_BREATHS * breath_s * EVEN_HZ))
-    return signal.lfilter([1 - keep], [1, -keep], period_ms)
+    return scipy.signal.lfilter([1 - keep], [1, -keep], period_ms)
 
 
 def band_stop(period_ms: Array, breath_s: float) -> Array:
     """Forward and backward, so without phase shift, and not possible live."""
-    sections = signal.butter(2, STOP_BAND / breath_s, "bandstop", fs=EVEN_HZ, output="sos")
-    return signal.sosfiltfilt(sections, period_ms)
+    sections = scipy.signal.butter(2, STOP_BAND / breath_s, "bandstop", fs=EVEN_HZ, output="sos")
+    return scipy.signal.sosfiltfilt(sections, period_ms)
 
 
 def extrapolation(period_ms: Array, breath_s: float) -> Array:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import linalg
+import scipy
 
 from breathlab.core.rsa.model import Branch, Poles
 from breathlab.core.signals.channels import GRID_HZ, Array
@@ -66,7 +66,7 @@ def _analogue(branches: Sequence[Branch]) -> tuple[Array, Array, Array, Array]:
     for poles, numerator in numerators.items():
         denominator = np.array(poles.denominator)
         direct = numerator[0] / denominator[0]
-        a = linalg.block_diag(a, linalg.companion(denominator).T)
+        a = scipy.linalg.block_diag(a, scipy.linalg.companion(denominator).T)
         b = np.vstack([b, (numerator - np.outer(denominator, direct))[1:] / denominator[0]])
         c = np.append(c, np.eye(len(denominator) - 1)[0])
         d = d + direct

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from breathlab.core.errors import UserError
 from breathlab.core.rsa.breathing import Breathing
@@ -17,7 +17,6 @@ TREND_HZ = 0.05
 """Slower changes of the heart period have mostly other causes than breathing."""
 
 TREND_RATE_HZ = 2
-TREND_FILTER = signal.butter(2, TREND_HZ, fs=TREND_RATE_HZ, output="sos")
 PADDING = round(TREND_RATE_HZ / TREND_HZ)
 
 TREND_KEPT = 0.2
@@ -45,6 +44,7 @@ class Training:
         usable = np.isfinite(ibi_ms) & (ibi_ms > 0) & self.breathing.covers(times_s)
         self.times_s, self.ibi_ms = times_s[usable], ibi_ms[usable]
         _require_enough(self.ibi_ms.sum() / 1000, "valid beats with breathing", "the electrodes")
+        self._trend_filter = scipy.signal.butter(2, TREND_HZ, fs=TREND_RATE_HZ, output="sos")
         self._grid_s = np.arange(self.times_s[0], self.times_s[-1] + 1, 1 / TREND_RATE_HZ)
         self.target_ms = self._damp_trend(self.ibi_ms[np.newaxis])[0]
         self._regressors: dict[tuple[Drive, Poles, int], Array] = {}
@@ -85,7 +85,7 @@ class Training:
 
     def _trend(self, rows: Array) -> Array:
         even = [np.interp(self._grid_s, self.times_s, row) for row in rows]
-        slow = signal.sosfiltfilt(TREND_FILTER, even, padtype="even", padlen=PADDING)
+        slow = scipy.signal.sosfiltfilt(self._trend_filter, even, padtype="even", padlen=PADDING)
         return np.array([np.interp(self.times_s, self._grid_s, row) for row in slow])
 
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+import scipy
 
 from breathlab.core.errors import UserError
 from breathlab.core.signals.channels import Array
@@ -89,8 +89,8 @@ def regress(
         intercept=float(coefficients[count]) if intercept else 0.0,
         standard_errors=errors,
         t=t,
-        p=2 * special.stdtr(freedom, -np.abs(t)),
-        half_widths=special.stdtrit(freedom, 0.975) * errors,
+        p=2 * scipy.special.stdtr(freedom, -np.abs(t)),
+        half_widths=scipy.special.stdtrit(freedom, 0.975) * errors,
         fitted=fitted,
         residuals=residuals,
         r=correlation(fitted, y),
@@ -110,7 +110,7 @@ def theil_nagar_limit(n: int, j: int, level: float = 0.01) -> float:
     span = 4 - (4 * j**2 + 2) / n**2 if n > j else 0.0
     if span <= 0:
         return math.nan
-    quantile = float(special.betaincinv((n + j) / 2, (n - j + 2) / 2, level))
+    quantile = float(scipy.special.betaincinv((n + j) / 2, (n - j + 2) / 2, level))
     return (4 * j**2 - 1) / n**2 + span * quantile
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from enum import StrEnum
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from breathlab.core.signals.channels import Array
 from breathlab.core.stats.columns import is_constant, orthonormal_basis
@@ -71,7 +71,7 @@ def _spline(x: Array, freedom: float) -> Array:
     # With few distinct x, even the slackest spline has less freedom than is asked for.
     slackest, stiffest = -50.0, 50.0
     log_penalty = (
-        optimize.brentq(surplus, slackest, stiffest) if surplus(slackest) > 0 else slackest
+        scipy.optimize.brentq(surplus, slackest, stiffest) if surplus(slackest) > 0 else slackest
     )
     return np.eye(len(x)) - off_line + (shapes * gains(log_penalty)) @ shapes.T
 

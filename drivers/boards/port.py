@@ -3,7 +3,6 @@
 import errno
 import sys
 import threading
-import time
 from concurrent.futures import Future, wait
 from contextlib import suppress
 from typing import Protocol
@@ -12,8 +11,6 @@ import serial
 
 from breathlab.core.errors import UserError
 
-BATCH_S = 0.008
-"""Bytes gather for this long between reads, since the pipeline's cost is mostly per call."""
 WAIT_S = 0.015
 WRITE_S = 0.3
 MAX_READ_BYTES = 1 << 16
@@ -42,7 +39,6 @@ class Port:
         self._name = name
         self._serial = serial.Serial(None, baud, timeout=WAIT_S, write_timeout=WRITE_S)
         self._serial.port, self._serial.exclusive = name, True
-        self._next_read_s = 0.0
         self._opening: Future[None] = Future()
         threading.Thread(target=self._open, name="serial port", daemon=True).start()
 
@@ -66,9 +62,7 @@ class Port:
         self._serial.write(data)
 
     def receive(self) -> bytes:
-        time.sleep(max(self._next_read_s - time.perf_counter(), 0))
         data = self._serial.read(1)
-        self._next_read_s = time.perf_counter() + BATCH_S
         with suppress(OSError):  # these bytes are good, and the next call fails again
             while len(data) < MAX_READ_BYTES and (waiting := self._serial.in_waiting):
                 data += self._serial.read(waiting)

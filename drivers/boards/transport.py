@@ -1,10 +1,11 @@
 """The serial transport that all boards share."""
 
+import math
 import time
 from collections.abc import Callable
 
 from breathlab.core.errors import UserError
-from breathlab.core.signals.channels import Array, Channel
+from breathlab.core.signals.channels import GRID_HZ, Array, Channel
 from breathlab.core.signals.roles import Wiring, wire
 from breathlab.drivers.boards.board import Board
 from breathlab.drivers.boards.connection import NO_FRAMES, Connection
@@ -38,7 +39,7 @@ class SerialSource(Source):
         self._port, self._board, self._baud, self._wiring = port, board, baud or board.baud, wiring
         self._clock, self._sleep, self._link = clock, sleep, link
         self._connection: Connection | None = None
-        self._rejected_before = 0
+        self._rejected_before = self._delivered = 0
         self._silent_s = self._retry_at_s = 0.0
 
     @property
@@ -68,6 +69,7 @@ class SerialSource(Source):
             raise
 
     def read(self) -> Delivery:
+        self._sleep(max(self._read_at_s + self._until_useful_s() - self._clock(), 0))
         frames = self._poll()
         now_s = self._clock()
         # Time during which nobody listened is not the board's silence.
@@ -78,6 +80,7 @@ class SerialSource(Source):
         self._watch(now_s)
         self.measured_rate_hz = self._timekeeper.meter.measured_hz
         rows = self._timekeeper.give()
+        self._delivered += len(rows)
         return Delivery(tuple(rows.T))
 
     def close(self) -> None:
@@ -85,6 +88,16 @@ class SerialSource(Source):
             self._rejected_before = self.rejected
             self._connection.close()
             self._connection = None
+
+    def _until_useful_s(self) -> float:
+        """From the newest sample to the one that completes the next on the grid.
+
+        Reading just then adds no delay to the breath, and the pipeline's cost is mostly per call.
+        """
+        newest = self._delivered - 1
+        next_on_grid = math.floor(newest * GRID_HZ / self._rate_hz) + 1
+        wanted = math.ceil(next_on_grid * self._rate_hz / GRID_HZ)
+        return min((wanted - newest) / self._rate_hz, 1 / GRID_HZ)
 
     def _connect(self) -> Connection:
         link = self._link(self._port, self._baud)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.stats import linregress
+import scipy
 
 from breathlab.core.errors import UserError
 from breathlab.core.events import Marker
@@ -164,7 +164,7 @@ def _rate_hz(slots: Indices, times_s: Array, nominal_hz: float) -> float:
     """The stated rate, unless the stamps drift from it by more than they scatter."""
     if len(slots) < _MIN_FITTED_STAMPS:
         return nominal_hz
-    line = linregress(slots, times_s)
+    line = scipy.stats.linregress(slots, times_s)
     scatter_s = np.std(times_s - line.slope * slots)
     drift_s = abs(line.slope - 1 / nominal_hz) * np.ptp(slots)
     return nominal_hz if drift_s < scatter_s + 0.5 / nominal_hz else float(f"{1 / line.slope:.9g}")

@@ -5,7 +5,7 @@ import zlib
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from breathlab.core.signals.channels import Array
 
@@ -67,5 +67,5 @@ class Wander:
 
     def next(self, count: int) -> Array:
         noise = self._random.standard_normal(count)
-        values, self._state = signal.lfilter(self._b, self._a, noise, zi=self._state)
+        values, self._state = scipy.signal.lfilter(self._b, self._a, noise, zi=self._state)
         return values

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from breathlab.core.signals.channels import Array, Role
 from breathlab.drivers.simulator.lungs import Breathing
@@ -117,7 +117,9 @@ class ImpedancePneumograph(Sensor):
     def measure(self, breathing: Breathing) -> Array:
         volts = self._volts_per_l * (breathing.chest_l + 0.8 * breathing.abdomen_l)
         keep = np.exp(-1 / (self.COUPLING_S * BODY_HZ))
-        coupled, self._state = signal.lfilter([keep, -keep], [1, -keep], volts, zi=self._state)
+        coupled, self._state = scipy.signal.lfilter(
+            [keep, -keep], [1, -keep], volts, zi=self._state
+        )
         return coupled
 
 

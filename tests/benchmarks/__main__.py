@@ -10,6 +10,7 @@ import sys
 import tempfile
 from importlib import import_module
 
+AS_IN_THE_APP = {"OPENBLAS_NUM_THREADS": "1"}
 BENCHMARKS = {
     "pipeline": "processing",
     "fits": "processing",
@@ -35,7 +36,7 @@ def run_apart(name):
     if BENCHMARKS[name] == "window" and not os.environ.get("DISPLAY") and shutil.which("xvfb-run"):
         command = ["xvfb-run", "-a", "-s", "-screen 0 1920x1080x24", *command]
     with tempfile.TemporaryDirectory() as home:
-        return subprocess.call(command, env=os.environ | {"BREATHLAB_HOME": home})
+        return subprocess.call(command, env=os.environ | {"BREATHLAB_HOME": home} | AS_IN_THE_APP)
 
 
 if __name__ == "__main__":

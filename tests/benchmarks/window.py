@@ -1,5 +1,6 @@
 """Both windows on a real display, recording a board through a pseudo-terminal."""
 
+import compileall
 import re
 import subprocess
 import sys
@@ -112,6 +113,8 @@ def frames():
 
 
 def launch():
+    for folder in ("app", "core", "drivers"):  # as an installation does
+        compileall.compile_dir(Path(__file__).parents[2] / folder, quiet=1)
     script = (
         "import os; from breathlab.app.cli import main;"
         "from breathlab.app.ui.frames import FrameTimer;"

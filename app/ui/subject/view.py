@@ -22,6 +22,9 @@ DISPLAYS: dict[str, Callable[[QPainter, QRectF, Scene], None]] = {
 }
 
 
+WORDS_SHARE = 0.24
+
+
 class SceneView(QWidget):
     def __init__(self, parent: QWidget | None = None) -> None:
         super().__init__(parent)
@@ -29,15 +32,24 @@ class SceneView(QWidget):
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
 
     def present(self, scene: Scene, display: str) -> None:
+        """Paints at once. The words above are painted only when they change."""
+        same_words = (scene.headline, scene.detail) == (self.scene.headline, self.scene.detail)
         self.scene, self.display = scene, display
-        self.repaint()
+        top = round(WORDS_SHARE * self.height()) if same_words else 0
+        self.repaint(0, top, self.width(), self.height() - top)
 
     def paintEvent(self, event: QPaintEvent) -> None:
         width, height, scene = self.width(), self.height(), self.scene
         with QPainter(self) as painter:
             painter.fillRect(self.rect(), colour(Ink.GROUND))
-            self._write(painter, scene.headline, QRectF(0.04, 0.02, 0.92, 0.15), 0.085, Ink.TEXT)
-            self._write(painter, scene.detail, QRectF(0.04, 0.17, 0.92, 0.07), 0.045, Ink.MUTED)
+            if event.rect().top() < round(WORDS_SHARE * height):
+                self._write(
+                    painter, scene.headline, QRectF(0.04, 0.02, 0.92, 0.15), 0.085, Ink.TEXT
+                )
+                self._write(
+                    painter, scene.detail, QRectF(0.04, 0.17, 0.92, 0.065), 0.045, Ink.MUTED
+                )
+            painter.setClipRect(0, round(WORDS_SHARE * height), width, height)
             if scene.progress is not None:
                 bar = QRectF(0.04 * width, 0.96 * height, 0.92 * width, max(0.008 * height, 2))
                 painter.fillRect(bar, colour(Ink.LINE))
@@ -46,7 +58,7 @@ class SceneView(QWidget):
             area = QRectF(0, 0.25 * height, width, 0.68 * height)
             if feedback := scene.feedback:
                 area.setWidth(0.82 * width)
-                painter.setClipRect(0, 0, round(area.width()), height)
+                painter.setClipRect(QRectF(0, WORDS_SHARE * height + 1, area.width(), height))
             DISPLAYS.get(self.display, draw_band)(painter, area, scene)
             if feedback:
                 painter.setClipping(False)

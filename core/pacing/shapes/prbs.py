@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from itertools import groupby
 
-from scipy.signal import max_len_seq
+import scipy
 
 from breathlab.core.pacing.plan import Cue, Move
 from breathlab.core.pacing.shapes.shape import Shape, depth, edge, number
@@ -20,7 +20,7 @@ class Prbs(Shape):
     edge_s: float = edge()
 
     def moves(self) -> tuple[Move, ...]:
-        bits = max_len_seq(self.order)[0].tolist()
+        bits = scipy.signal.max_len_seq(self.order)[0].tolist()
         moves = [
             move
             for bit, run in groupby(bits)

@@ -86,7 +86,7 @@ def test_a_frozen_window_and_a_failing_plot_lose_no_sample(operator, board, monk
     experiment = operator.desk.experiment
     while experiment.time_s < 5:
         time.sleep(0.1)
-    monkeypatch.setattr(operator.window.traces, "draw_next", lambda _: 1 / 0)
+    monkeypatch.setattr(operator.window.traces, "draw_live", lambda *_: 1 / 0)
     monkeypatch.setattr(operator.window.rail.mirror, "present", lambda *_: 1 / 0)
     operator.wait_until(lambda: "breathlab.log" in operator.notice)
     assert operator.window.close()
