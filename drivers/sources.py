@@ -12,7 +12,7 @@ from breathlab.drivers.lsl.source import LslSource
 from breathlab.drivers.recording import check_limits
 from breathlab.drivers.replay import Replay
 from breathlab.drivers.simulator.person import Person
-from breathlab.drivers.simulator.source import RIGS, Simulator
+from breathlab.drivers.simulator.source import LEAD_SETS, RIGS, Simulator
 from breathlab.drivers.source import Source
 
 
@@ -33,10 +33,13 @@ def make_source(setup: Setup, *, fast: bool = False) -> Source:
     if rate_hz is not None:
         check_limits("The source", 1, rate_hz)
     if kind == "sim":
-        if address and address not in RIGS:
-            raise UserError(f"The simulator has no rig '{address}'. It has: {', '.join(RIGS)}.")
-        person, roles = Person.from_seed(setup.seed), RIGS[address or "flow"]
-        return Simulator(person, wiring=setup.wiring, roles=roles, fast=fast)
+        person, rig = Person.from_seed(setup.seed), address or "flow"
+        if rig in RIGS:
+            return Simulator(person, wiring=setup.wiring, roles=RIGS[rig], fast=fast)
+        if rig in LEAD_SETS:
+            return Simulator(person, wiring=setup.wiring, leads=LEAD_SETS[rig], fast=fast)
+        rigs = ", ".join([*RIGS, *LEAD_SETS])
+        raise UserError(f"The simulator has no rig '{rig}'. It has: {rigs}.")
     if kind == "replay" and address:
         return Replay(open_recording(Path(address), setup.wiring), fast=fast)
     if fast:

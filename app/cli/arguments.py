@@ -166,6 +166,14 @@ def _calibrate(parser: argparse.ArgumentParser) -> None:
     _wiring(parser)
 
 
+def _dipoles(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", type=Path, metavar="FILE", help="a multi-lead recording, or a table of one QRS")
+    _out(parser, "DIR")
+    add("--matrix", type=Path, metavar="FILE", help="find the sources with this transfer matrix")
+    _wiring(parser)
+
+
 COMMANDS = {
     "window": ("open the window (the default)", _window),
     "demo": ("run a whole simulated visit without a window", _demo),
@@ -174,6 +182,7 @@ COMMANDS = {
     "analyze": ("find beats and breaths, and remove RSA", _analyze),
     "calibrate": ("fit the belts to a spirometer", _calibrate),
     "export": ("write the signals as CSV, EDF+ or BIDS", _export),
+    "dipoles": ("fit the dipole model of the heart to a multi-lead ECG", _dipoles),
     "ports": ("list the serial ports", _json),
     "doctor": ("say what is wrong with this installation", _json),
     "protocols": ("list the protocols that can be run", _json),

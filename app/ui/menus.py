@@ -22,6 +22,13 @@ def add_menus(window: Any) -> None:
         desk.remember(theme=name)
         window.retheme()
 
+    def open_dipoles() -> None:
+        from breathlab.app.ui.dipoles import DipoleWindow  # only now, so that the app starts sooner
+
+        tool = window.findChild(DipoleWindow) or DipoleWindow(desk, window)
+        tool.show()
+        tool.activateWindow()
+
     file = window.menuBar().addMenu("&File")
     add(file, "&Open a recording…", "Ctrl+O", window.opener.choose)
     recent = file.addMenu("Open &recent")
@@ -50,3 +57,6 @@ def add_menus(window: Any) -> None:
         action = themes.addAction(add(view, text, "", partial(choose_theme, name)))
         action.setCheckable(True)
         action.setChecked(name == desk.preferences.theme)
+
+    tools = window.menuBar().addMenu("&Tools")
+    add(tools, "&Dipole model of the ECG…", "", open_dipoles)

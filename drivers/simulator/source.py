@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from breathlab.core.breath.amplifier import SummingAmplifier, VolumeUnit
+from breathlab.core.heart.dipoles.leads import STANDARD_LEADS, TORSO_LEADS
 from breathlab.core.signals.channels import Array, Channel, Chunk, Role
 from breathlab.core.signals.roles import Wiring, wire
-from breathlab.drivers.simulator.ecg import Electrodes
+from breathlab.drivers.simulator.ecg import USUAL_LEAD, Electrodes
 from breathlab.drivers.simulator.heart import Heart
 from breathlab.drivers.simulator.lungs import Breathing, Lungs, Sight
 from breathlab.drivers.simulator.person import BODY_HZ, Person, randomness
@@ -18,6 +19,7 @@ from breathlab.drivers.simulator.startle import Startle
 from breathlab.drivers.source import Delivery, Display, Metronome, Source
 
 USUAL_RATE_HZ = 250.0
+MULTI_LEAD_RATE_HZ = 500.0
 USUAL_ROLES = (Role.CHEST, Role.ABDOMEN, Role.ECG, Role.FLOW)
 RIGS = {
     "flow": USUAL_ROLES,
@@ -27,12 +29,16 @@ RIGS = {
     "impedance": (Role.IMPEDANCE, Role.ECG, Role.PULSES),
 }
 """What the virtual subject can be wired to, by the names that `sim:RIG` takes."""
+LEAD_SETS: dict[str, tuple[str, ...]] = {"12-lead": STANDARD_LEADS, "30-lead": TORSO_LEADS}
+LEAD_SETS |= {lead: (lead,) for lead in STANDARD_LEADS}
+"""The further names that `sim:RIG` takes: the usual rig with other ECG leads."""
 
 
 @dataclass
 class Truth:
     """What really happened. All but the R peaks is at BODY_HZ, from time 0.
 
+    The R peaks are those of lead II, whichever leads are recorded.
     `evoked_ms` is the slowing that tones cause directly. What their gasps cause is in `rsa_ms`.
     """
 
@@ -50,7 +56,8 @@ class Simulator(Source):
     """The same person gives the same samples, however they are read.
 
     The first `head_start_s` come as fast as they are read. A `truth` that is passed in is
-    filled as the subject lives, and so grows without bound.
+    filled as the subject lives, and so grows without bound. The first of the `leads` has
+    the role ecg, and the others follow the last role.
     """
 
     def __init__(
@@ -59,6 +66,7 @@ class Simulator(Source):
         *,
         wiring: Wiring | None = None,
         roles: Sequence[Role] = USUAL_ROLES,
+        leads: tuple[str, ...] = (USUAL_LEAD,),
         fast: bool = False,
         head_start_s: float = 0.0,
         truth: Truth | None = None,
@@ -67,9 +75,11 @@ class Simulator(Source):
         self.real_time = not fast
         self.person, self.lungs, self._heart = person, Lungs(person), Heart(person)
         self._wiring, self._roles, self._truth = wiring or Wiring(), roles, truth
-        self._rate_hz = self._wiring.rate_hz or USUAL_RATE_HZ
+        self._leads = leads
+        usual_rate_hz = MULTI_LEAD_RATE_HZ if leads[1:] else USUAL_RATE_HZ
+        self._rate_hz = self._wiring.rate_hz or usual_rate_hz
         self._metronome = Metronome(fast=fast, head_start_s=head_start_s)
-        self._electrodes, self._startle = Electrodes(person.seed), Startle(person)
+        self._electrodes, self._startle = Electrodes(person.seed, leads), Startle(person)
         self._sensors: dict[Role, Sensor] = {
             r: SENSORS[r](person.seed, r) for r in roles if r is not Role.ECG
         }
@@ -81,7 +91,10 @@ class Simulator(Source):
 
     def open(self) -> tuple[Channel, ...]:
         units = {role: sensor.unit for role, sensor in self._sensors.items()} | {Role.ECG: "mV"}
-        channels = [Channel(role.value, self._rate_hz, role, units[role]) for role in self._roles]
+        first, *further = self._leads
+        names = {Role.ECG: first} if further else {}
+        channels = [Channel(names.get(r, r.value), self._rate_hz, r, units[r]) for r in self._roles]
+        channels += [Channel(lead, self._rate_hz, unit=units[Role.ECG]) for lead in further]
         return wire(channels, self._wiring)
 
     def read(self) -> Delivery:
@@ -109,16 +122,17 @@ class Simulator(Source):
     def samples_until(self, time_s: float) -> Chunk:
         times_s = np.arange(self._samples, int(time_s * self._rate_hz)) / self._rate_hz
         if not len(times_s):
-            return tuple(times_s for _ in self._roles)
+            return tuple(times_s for _ in (*self._roles, *self._leads[1:]))
         self._samples += len(times_s)
         self._live_until(times_s[-1])
         volume_l, *readings = (np.interp(times_s, self._body[0], row) for row in self._body[1:])
         self._body = self._body[:, -3:]
-        samples = {Role.ECG: self._electrodes.millivolts(times_s, volume_l)}
+        leads = self._electrodes.millivolts(times_s, volume_l)
+        samples = {Role.ECG: leads[0]}
         for (role, sensor), reading in zip(self._sensors.items(), readings, strict=True):
             noise = sensor.noise * self._noise[role].standard_normal(len(reading))
             samples[role] = sensor.output(reading) + noise
-        return tuple(samples[role] for role in self._roles)
+        return (*(samples[role] for role in self._roles), *leads[1:])
 
     def _live_until(self, time_s: float) -> None:
         times_s = np.arange(self._steps, math.ceil(time_s * BODY_HZ) + 1) / BODY_HZ

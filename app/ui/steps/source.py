@@ -18,6 +18,7 @@ SIMULATORS = (
     ("Simulator, gas meter", "sim:pulses"),
     ("Simulator, no spirometer", "sim:belts"),
     ("Simulator, impedance", "sim:impedance"),
+    ("Simulator, 30 ECG leads", "sim:30-lead"),
 )
 TYPED = {"serial:": "COM7 or /dev/rfcomm0", "lsl:": "the stream's name"}
 """The sources whose address is typed in, each with an example."""
