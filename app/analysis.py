@@ -17,7 +17,7 @@ from breathlab.core.events import Event, Modelled, Setting, Weighted
 from breathlab.core.excerpt import Excerpt
 from breathlab.core.history import History
 from breathlab.core.pacing.pacer import PacingStarted
-from breathlab.core.pipeline import Pipeline
+from breathlab.core.pipeline import WARM_UP_S, Pipeline
 from breathlab.core.rsa.filter import RsaFilter
 from breathlab.core.rsa.fitting import Fit
 from breathlab.core.rsa.kinds import KINDS
@@ -30,7 +30,6 @@ from breathlab.drivers.recording import Recording
 
 STEP_S = 120.0
 FIRST_LOOK_S = 60.0
-"""A file that brings no weights gets its scale and zero from this much of its start."""
 
 Progress = Callable[[float], None]
 """Is told the share that is done. It may raise in order to cancel."""
@@ -104,7 +103,7 @@ def analyze(
     require_signal(recording.channels, recording.column_numbers)
     if isinstance(model, str) and model not in KINDS:
         raise UserError(f"There is no RSA model '{model}'. Use one of: {', '.join(KINDS)}.")
-    events = _events(recording, edits, min(FIRST_LOOK_S, fit_until_s))
+    events = _events(recording, edits, fit_until_s)
     visit = Visit(recording.channels, events)
     found, known, gaps = _run(recording, events, fit_until_s, progress)
     if visit.weighings:  # the raw sum before the first weighing has no unit to report in
@@ -135,7 +134,7 @@ def playable(analysis: Analysis) -> Recording:
     return replace(recording, events=(*settings, *recording.events))
 
 
-def _events(recording: Recording, edits: Edits, look_s: float) -> list[Event]:
+def _events(recording: Recording, edits: Edits, until_s: float) -> list[Event]:
     """The recording's events but for its models, with a weighing from the start if it needs one."""
     channels, calibration = recording.channels, edits.calibration
     events: list[Event] = [event for event in recording.events if not isinstance(event, Modelled)]
@@ -143,11 +142,7 @@ def _events(recording: Recording, edits: Edits, look_s: float) -> list[Event]:
     if weights is None or (not calibration and any(isinstance(e, Weighted) for e in events)):
         return events
     require_channels(weights, channels)
-    breathing = [c if c.role in GRID_ROLES else replace(c, role=None) for c in channels]
-    pipeline, history = Pipeline(breathing), History(breathing, look_s)
-    pipeline.schedule(Weighted(0.0, weights, 0.0))
-    history.extend(pipeline.process(recording.chunk(0.0, look_s)))
-    weights, zero = quiet_breath_scale(history.whole(), weights) or (weights, 0.0)
+    weights, zero = _first_look(recording, weights, until_s)
 
     as_recorded, others = Visit(channels), list[Event]()
     for event in events:
@@ -159,6 +154,20 @@ def _events(recording: Recording, edits: Edits, look_s: float) -> list[Event]:
         else:
             others.append(event)
     return [Weighted(0.0, weights, zero, calibration), *others]
+
+
+def _first_look(recording: Recording, weights: Weights, until_s: float) -> tuple[Weights, float]:
+    """Scale and zero, from the first minute or as many more as it takes to see some breaths."""
+    until_s = min(until_s, recording.duration_s)
+    breathing = [c if c.role in GRID_ROLES else replace(c, role=None) for c in recording.channels]
+    pipeline, history = Pipeline(breathing), History(breathing, WARM_UP_S)
+    pipeline.schedule(Weighted(0.0, weights, 0.0))
+    for start_s in np.arange(0, until_s, FIRST_LOOK_S):
+        chunk = recording.chunk(start_s, min(start_s + FIRST_LOOK_S, until_s))
+        history.extend(pipeline.process(chunk))
+        if scale := quiet_breath_scale(history.since(), weights):
+            return scale
+    return weights, 0.0
 
 
 def _run(

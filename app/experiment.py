@@ -6,7 +6,6 @@ import threading
 from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import replace
 from datetime import datetime
 from importlib import import_module
 from importlib.metadata import version
@@ -16,9 +15,6 @@ from breathlab.app.adaptation import Adaptation
 from breathlab.app.clock import DisplayClock
 from breathlab.core.breath.amplifier import VolumeUnit, Weights, require_channels
 from breathlab.core.breath.baseline import (
-    DRIFT_L,
-    DRIFT_LOOK_S,
-    drift,
     quiet_breath_scale,
     relaxed_level,
     seen_through,
@@ -28,7 +24,6 @@ from breathlab.core.errors import UserError
 from breathlab.core.events import Event, Marker, Modelled, Setting, Weighted, Zeroed
 from breathlab.core.excerpt import Excerpt
 from breathlab.core.history import History
-from breathlab.core.pacing.cautions import cautions
 from breathlab.core.pacing.feedback import LOOK_BACK_S, present_value
 from breathlab.core.pacing.pacer import Action, PacingChanged, PacingStarted
 from breathlab.core.pacing.plan import Cue
@@ -37,11 +32,9 @@ from breathlab.core.pipeline import WARM_UP_S, Pipeline, Results
 from breathlab.core.rsa.model import RsaModel
 from breathlab.core.signals.channels import Array, Chunk
 from breathlab.core.signals.gaps import Gap, GapFinder
-from breathlab.core.signals.quality import Quality, assess, window_s
 from breathlab.core.signals.ring import Ring
 from breathlab.core.visit import Visit
 from breathlab.drivers.acquisition import Acquisition
-from breathlab.drivers.boards.rate import rate_advice
 from breathlab.drivers.formats.breath import Header
 from breathlab.drivers.recorder import Recorder
 from breathlab.drivers.recording import MAX_HOURS
@@ -107,44 +100,10 @@ class Experiment:
         """Whether the volume has a scale and a zero yet."""
         return bool(self.visit.weighings) and self.visit.unit is not VolumeUnit.RAW
 
-    def quality(self, index: int) -> Quality:
-        channel = self.channels[index]
-        return assess(self.raw(index, self.time_s - window_s(channel))[1], channel)
-
-    @property
-    def rate_advice(self) -> str:
-        measured_hz = self.source.measured_rate_hz
-        return rate_advice(self.channels[0].rate_hz, measured_hz) if measured_hz else ""
-
-    @property
-    def alarm(self) -> str:
-        """What is going wrong right now; empty if nothing is."""
-        if self.recorder and self.recorder.trouble:
-            return (
-                f"{self.recorder.trouble} The samples are kept in memory, which lasts another "
-                f"{self.recorder.room_s // 60:.0f} min."
-            )
-        return self.source.trouble
-
     @property
     def needs_sound(self) -> bool:
         place, feedback = self.visit.timeline.at(self.time_s).place, self.visit.feedback
         return bool((place and place.plan.has_tones) or (feedback and feedback.tone))
-
-    def drift(self) -> float | None:
-        weights, zeroed_s = self.visit.weights, self.visit.zeroed_s
-        if not (weights and self.settled) or weights.follows_flow or self.source.brings_settings:
-            return None
-        recent = self.excerpt(max(self.time_s - DRIFT_LOOK_S, zeroed_s))
-        return drift(recent, self.visit.timeline, DRIFT_L * self.visit.per_litre)
-
-    def cautions(self) -> list[str]:
-        """For the present segment, at the rate and depth that the operator has set."""
-        stroke = self.visit.timeline.at(self.time_s)
-        if not (stroke.place and stroke.block):
-            return []
-        alone = replace(stroke.place.plan, blocks=(stroke.block,))
-        return cautions(alone, self.visit.pacer.depth / self.visit.per_litre, stroke.speed)
 
     def excerpt(self, start_s: float = 0.0) -> Excerpt:
         with self._lock:

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from breathlab.app import vigilance
 from breathlab.app.cli.terminal import status_line, warn, wiring_from
 from breathlab.app.experiment import Experiment
 from breathlab.app.sounding import Sounding
@@ -55,8 +56,8 @@ def run(arguments: Namespace) -> None:
         _attach(experiment, arguments)
         experiment.start()
         _attend(experiment)
-    if experiment.rate_advice:
-        warn(experiment.rate_advice)
+    if vigilance.wrong_rate(experiment):
+        warn(vigilance.wrong_rate(experiment))
     if experiment.acquisition.failure:
         raise UserError(experiment.acquisition.failure)
     assert experiment.recorder is not None
@@ -89,7 +90,7 @@ def _attend(experiment: Experiment) -> None:
             show(f"Recording, {experiment.time_s:.0f} s. Ctrl-C ends it.")
             while experiment.notices:
                 warn(experiment.notices.popleft())
-            if bool(alarm := experiment.alarm) != alarmed:
+            if bool(alarm := vigilance.alarm(experiment)) != alarmed:
                 alarmed = not alarmed
                 warn(alarm or "All is well again.")
             if not experiment.source.trouble and experiment.visit.timeline.paused:

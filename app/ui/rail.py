@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFrame, QListWidget
 
+from breathlab.app import vigilance
 from breathlab.app.ui.channels import say_quality
 from breathlab.app.ui.desk import Desk
 from breathlab.app.ui.subject.view import SceneView
@@ -54,7 +55,7 @@ class Rail(QFrame):
         if experiment and self.words:  # one channel at a time, to keep the frames even
             self._turn += 1
             index = list(self.words)[self._turn % len(self.words)]
-            say_quality(self.words[index], experiment.quality(index))
+            say_quality(self.words[index], vigilance.quality(experiment, index))
         done = steps_done(self._desk)
         after = max(
             (self.titles.index(title) + 1 for title in done if title in self.titles), default=0

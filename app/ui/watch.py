@@ -5,6 +5,7 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QApplication
 
+from breathlab.app import vigilance
 from breathlab.app.experiment import Experiment
 from breathlab.app.sounding import Sounding
 from breathlab.app.ui.desk import Desk
@@ -32,12 +33,12 @@ class Watch:
             self._keep_sound(experiment)
             self._raise_alarm(experiment)
             self._offer_zero(experiment)
-            if experiment.recorder and experiment.rate_advice and not self._rate_told:
+            if experiment.recorder and vigilance.wrong_rate(experiment) and not self._rate_told:
                 self._rate_told = True
-                self._notice.post(experiment.rate_advice, True)
+                self._notice.post(vigilance.wrong_rate(experiment), True)
 
     def _raise_alarm(self, experiment: Experiment) -> None:
-        alarm, cut_off = experiment.alarm, bool(experiment.source.trouble)
+        alarm, cut_off = vigilance.alarm(experiment), bool(experiment.source.trouble)
         if alarm and not self._alarm.isVisible():
             QApplication.beep()
             QApplication.alert(self._alarm)
@@ -84,7 +85,7 @@ class Watch:
     def _offer_zero(self, experiment: Experiment) -> None:
         if experiment.time_s < self._offered_s + OFFER_EVERY_S or self._notice.isVisible():
             return
-        if drift := experiment.drift():
+        if drift := vigilance.drift(experiment):
             self._offered_s, zero = experiment.time_s, experiment.visit.zero + drift
             weights = experiment.visit.weights
             unit = "l" if experiment.visit.unit is VolumeUnit.LITRES else "quiet breaths"

@@ -75,3 +75,13 @@ def test_an_ecg_alone_or_a_belt_alone_is_enough(data, tmp_path):
     assert 40 < len(columns(tmp_path / "a/beats.csv")["time_s"]) < 100
     assert breathlab("analyze", data / "breaths/bidmc01.edf", "--out", tmp_path / "b") == 0
     assert len(columns(tmp_path / "b/breaths.csv")["peak_s"]) > 100
+
+
+def test_a_belt_that_is_put_on_late_still_gets_its_relative_scale(tmp_path):
+    times_s = np.arange(6000) / 25
+    np.savetxt(
+        tmp_path / "a.csv", 7 * np.sin(1.5 * times_s) * (times_s > 100), header="chest", comments=""
+    )
+    assert breathlab("analyze", tmp_path / "a.csv", "--rate", 25, "--out", tmp_path) == 0
+    sizes = columns(tmp_path / "breaths.csv")["tidal_volume_rel"]
+    assert np.nanmedian(sizes) == pytest.approx(1, abs=0.02)

@@ -8,6 +8,7 @@ import time
 import numpy as np
 import pytest
 
+from breathlab.app import vigilance
 from breathlab.core.errors import UserError
 from breathlab.core.events import Weighted
 from breathlab.core.pacing.shapes.rhythms import Sine
@@ -46,8 +47,8 @@ def test_a_failing_disk_raises_the_alarm_and_another_place_gets_everything(tmp_p
         shutil.rmtree(tmp_path / "stick")
     experiment.run_for(10)
     experiment.recorder.commit()
-    assert fault in experiment.alarm
-    assert "min" in experiment.alarm
+    assert fault in vigilance.alarm(experiment)
+    assert "min" in vigilance.alarm(experiment)
     with pytest.raises(UserError, match="another place"):
         experiment.stop()
     experiment.recorder.move_to(tmp_path / "b.breath")

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from breathlab.app import vigilance
 from breathlab.app.scorecard import Scorecard
 from breathlab.core.errors import UserError
 from breathlab.core.events import Zeroed
@@ -84,13 +85,13 @@ def test_a_trial_is_scored_against_a_known_follower():
 def test_drift_is_noticed_at_rest_and_not_while_pacing():
     experiment, _ = visit(roles=BELTS)
     experiment.run_for(60)
-    assert experiment.drift() is None
+    assert vigilance.drift(experiment) is None
     experiment.happen(lambda now_s: Zeroed(now_s, experiment.visit.zero - 0.5))
     experiment.run_for(25)
-    assert experiment.drift() == pytest.approx(0.5, abs=0.1)
+    assert vigilance.drift(experiment) == pytest.approx(0.5, abs=0.1)
     experiment.pace(protocol_of(Sine()))
     experiment.run_for(25)
-    assert experiment.drift() is None
+    assert vigilance.drift(experiment) is None
 
 
 def assessed(person):

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from PySide6.QtWidgets import QCheckBox, QFrame
 
+from breathlab.app import vigilance
 from breathlab.app.ui.desk import Desk
 from breathlab.app.ui.widgets import Label, button, column, explain, holder, row, spin
 from breathlab.core.calibration.checks import BeltCheck
@@ -66,7 +67,11 @@ class BeltChecks(QFrame):
     def _finding(self, check: BeltCheck, sign: int) -> tuple[str, str]:
         experiment = self._desk.experiment
         index = index_of(check.role, experiment.channels) if experiment else None
-        quality = Quality.GOOD if not experiment or index is None else experiment.quality(index)
+        quality = (
+            Quality.GOOD
+            if not experiment or index is None
+            else vigilance.quality(experiment, index)
+        )
         if quality.remedy:
             return f"{quality.word}. {quality.remedy}", "bad"
         if check.slack:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QComboBox, QFrame, QLineEdit
 
+from breathlab.app import vigilance
 from breathlab.app.charts.lanes import Lane
 from breathlab.app.experiment import Experiment
 from breathlab.app.streaming import Streaming
@@ -96,7 +97,7 @@ class ConnectStep(Step):
             self._listed = time.monotonic()
             desk.run("Looking for ports", lambda _: list_ports(), self.form.offer)
         measured_hz = experiment.source.measured_rate_hz if experiment else None
-        advice = experiment.rate_advice if experiment else ""
+        advice = vigilance.wrong_rate(experiment) if experiment else ""
         self.measured.setVisible(measured_hz is not None)
         self.measured.say(
             advice or f"Measured rate: {measured_hz or 0:.1f} Hz", "bad" if advice else "muted"

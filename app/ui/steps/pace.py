@@ -5,6 +5,7 @@ from pathlib import Path
 from PySide6.QtCore import QSignalBlocker
 from PySide6.QtWidgets import QFrame, QTabWidget
 
+from breathlab.app import vigilance
 from breathlab.app.charts.pacing import score_sheet
 from breathlab.app.experiment import Experiment
 from breathlab.app.scorecard import Scorecard
@@ -154,7 +155,7 @@ class PaceStep(Step):
         self._warn(self.desk.running())
 
     def _warn(self, experiment: Experiment) -> None:
-        for caution in experiment.cautions()[:1]:
+        for caution in vigilance.strain(experiment)[:1]:
             self.desk.noticed.emit(caution, True)
 
     def _edit(self) -> None:
