@@ -41,7 +41,6 @@ class SerialSource(Source):
         self._connection: Connection | None = None
         self._rejected_before = self._delivered = 0
         self._silent_s = self._retry_at_s = 0.0
-        self._behind = False
 
     @property
     def rejected(self) -> int:
@@ -70,8 +69,7 @@ class SerialSource(Source):
             raise
 
     def read(self) -> Delivery:
-        if not self._behind:
-            self._sleep(max(self._read_at_s + self._until_useful_s() - self._clock(), 0))
+        self._sleep(max(self._read_at_s + self._until_useful_s() - self._clock(), 0))
         frames = self._poll()
         now_s = self._clock()
         # Time during which nobody listened is not the board's silence.
@@ -83,7 +81,6 @@ class SerialSource(Source):
         self.measured_rate_hz = self._timekeeper.meter.measured_hz
         rows = self._timekeeper.give()
         self._delivered += len(rows)
-        self._behind = len(frames) > max(len(rows), 2 * self._rate_hz / GRID_HZ)
         return Delivery(tuple(rows.T))
 
     def close(self) -> None:

@@ -60,7 +60,7 @@ def test_a_held_key_breathes_in_and_letting_go_breathes_out():
 def hearing(stimuli, reads_s):
     """The truth about 60 s in which the stimuli are given."""
     truth, pacer = Truth(), Pacer()
-    pacer.apply(PacingStarted(0.0, protocol_of(Segment(Free(60), stimuli=stimuli)).plan(1.0)))
+    pacer.apply(PacingStarted(0.0, protocol_of(Segment(Free(60), stimuli=stimuli)).plan()))
     simulator = Simulator(Person.from_seed(5), truth=truth)
     simulator.show(Display(pacer.timeline, None, 0.0))
     for time_s in reads_s:

@@ -25,7 +25,7 @@ from tests.virtual import pace_through, protocol_of, visit
 
 def timeline_of(*segments, events=()):
     pacer = Pacer()
-    for event in PacingStarted(0.0, protocol_of(*segments).plan(1.0)), *events:
+    for event in PacingStarted(0.0, protocol_of(*segments).plan()), *events:
         pacer.apply(event)
     return pacer.timeline
 

@@ -23,7 +23,7 @@ class Bench:
         self.device.power_on(0.0)
         self.now_s, self.waiting, self.rows = 0.0, b"", []
         self.plugged, self.opens, self.losing, self.delaying = True, True, False, False
-        self.true_baud, self.bytes_per_read = None, 1 << 16
+        self.true_baud, self.bytes_per_s, self.read_at_s = None, 10**7, 0.0
         wiring = Wiring(stated_hz or (250 if name == "text" else None))
         fakes = {"clock": lambda: self.now_s, "sleep": self.wait, "link": self.connect}
         self.source = SerialSource("PORT", BOARDS[name](), wiring, baud, **fakes)
@@ -46,7 +46,8 @@ class Bench:
         self.wait(STEP_S)
         if not self.plugged:
             raise OSError
-        count = 0 if self.delaying else self.bytes_per_read
+        count = 0 if self.delaying else round(self.bytes_per_s * (self.now_s - self.read_at_s))
+        self.read_at_s = self.now_s
         data, self.waiting = self.waiting[:count], self.waiting[count:]
         return data
 
@@ -150,7 +151,7 @@ def test_a_stalled_reader_loses_nothing_even_if_the_backlog_trickles_in(name):
     bench = Bench(name).started()
     bench.wait(5)
     bench.read_for(0.001, delaying=True)
-    bench.read_for(12, bytes_per_read=round(1.5 * len(bench.waiting) / 5 * STEP_S))
+    bench.read_for(12, bytes_per_s=1.5 * len(bench.waiting) / 5)
     bench.read_for(0.1)
     assert (bench.lost_s, bench.shift, bench.source.trouble) == (0, 0, "")
 
