@@ -1,7 +1,9 @@
+import ast
 import subprocess
 import sys
 import tomllib
 from fnmatch import fnmatch
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import start
@@ -35,3 +37,19 @@ def test_the_launcher_prints_the_command_for_a_missing_library(monkeypatch, caps
     monkeypatch.setattr(start.os, "geteuid", lambda: 1000, raising=False)
     start.provide_libraries()
     assert "sudo dnf install -y portaudio" in capsys.readouterr().out
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    imports = {}
+    for path in (p for folder in ("app", "core", "drivers") for p in (ROOT / folder).rglob("*.py")):
+        module = ".".join(("breathlab", *path.relative_to(ROOT).with_suffix("").parts))
+        found = [n for n in ast.walk(ast.parse(path.read_bytes())) if isinstance(n, ast.ImportFrom)]
+        imports[module.removesuffix(".__init__")] = [
+            (n.module, a.name) for n in found for a in n.names
+        ]
+    graph = {
+        module: {f"{base}.{name}" if f"{base}.{name}" in imports else base for base, name in used}
+        for module, used in imports.items()
+    }
+    assert "breathlab.core.pipeline" in graph["breathlab.app.experiment"]
+    TopologicalSorter(graph).prepare()  # raises CycleError

@@ -1,4 +1,3 @@
-
 from breathlab.core.breath.amplifier import VolumeUnit
 from breathlab.core.calibration.record import Reference
 from breathlab.core.pacing.plan import Cue

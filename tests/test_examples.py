@@ -1,0 +1,72 @@
+"""Files as released versions stored them. They must open, whole, for ever: never change one."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from breathlab.app.analysis import analyze
+from breathlab.app.dipoles import MATRICES
+from breathlab.app.preferences import PREFERENCES
+from breathlab.core.errors import UserError
+from breathlab.core.pacing.shapes.trials import Step
+from breathlab.drivers.calibrations import CALIBRATIONS
+from breathlab.drivers.formats import open_recording
+from breathlab.drivers.formats.breath import EVENT_KINDS
+from breathlab.drivers.models import MODELS
+from breathlab.drivers.protocols import load_protocol
+from breathlab.drivers.sidecar import EDITS
+from breathlab.drivers.store import encode
+
+EXAMPLES = Path(__file__).parent / "examples"
+STORES = {
+    "calibration": CALIBRATIONS,
+    "edits": EDITS,
+    "matrix": MATRICES,
+    "model": MODELS,
+    "settings": PREFERENCES,
+}
+
+
+def holds(read, stored):
+    """Whether all that was stored is in what was read, which may have gained fields."""
+    if isinstance(stored, dict):
+        return all(key in read and holds(read[key], value) for key, value in stored.items())
+    if isinstance(stored, list):
+        return len(read) == len(stored) and all(map(holds, read, stored))
+    return read == stored
+
+
+@pytest.mark.parametrize("kind", STORES)
+def test_version_1_opens_whole_and_a_newer_one_is_refused(kind, tmp_path):
+    path = EXAMPLES / f"{kind}-1.json"
+    stored = json.loads(path.read_text(encoding="utf-8"))
+    assert holds(json.loads(encode(STORES[kind].load(path))), stored["content"])
+    (tmp_path / "new.json").write_text(json.dumps(stored | {"format": 99}))
+    with pytest.raises(UserError, match="Update breathlab"):
+        STORES[kind].load(tmp_path / "new.json")
+
+
+def test_a_file_of_another_kind_is_named_as_such():
+    with pytest.raises(UserError, match="holds a calibration"):
+        MODELS.load(EXAMPLES / "calibration-1.json")
+
+
+def test_a_protocol_of_version_1_opens():
+    protocol = load_protocol(EXAMPLES / "protocol-1.toml")
+    sine, step = protocol.segments
+    assert (protocol.duration_s, protocol.words.inhale, protocol.window_l) == (78, "Ein", 0.15)
+    assert (sine.stimuli[0].pitch_hz, step.shape, step.shuffle) == (440, Step(first="out"), True)
+
+
+def test_a_recording_of_version_1_opens_with_every_kind_of_event(tmp_path):
+    recording = open_recording(Path(shutil.copy(EXAMPLES / "visit-1.breath", tmp_path)))
+    assert (recording.subject, recording.duration_s, recording.warnings) == ("sim-1", 15, ())
+    assert len({type(event) for event in recording.events}) == 8 <= len(EVENT_KINDS)
+    analysis = analyze(recording)
+    assert [(gap.time_s, gap.duration_s) for gap in analysis.gaps] == [(12, 1)]
+    assert len(analysis.excerpt.beats) == pytest.approx(16, abs=1)
+    assert analysis.visit.calibration == CALIBRATIONS.load(EXAMPLES / "calibration-1.json")
+    assert analysis.visit.timeline.target(np.array([3, 5.5, 8])) == pytest.approx([0, 0.8, 0])
