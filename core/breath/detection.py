@@ -5,37 +5,23 @@ hysteresis. The threshold follows the depth of recent breaths and the cardiac ri
 nothing crosses it, a search-back looks for a shallower rhythm. See docs/methods/breaths.md.
 
 A constant named `SHARE` is a fraction of a breath's depth, unless its comment says otherwise.
+An index counts samples at the detector's own `RATE_HZ`.
 """
 
 import math
-from collections import deque
 from dataclasses import dataclass
 from itertools import pairwise
-from statistics import median_low
 
 import numpy as np
-import scipy
 
+from breathlab.core.breath.corners import end_of_rise, find_peak
+from breathlab.core.breath.searchback import LONGEST_HOLD_S, Habit, find_rhythm
+from breathlab.core.breath.traces import DECIMATION, DELAY, LOOK_BACK_S, MEMORY_S, RATE_HZ, Traces
 from breathlab.core.signals.channels import GRID_HZ, Array
 
-RATE_HZ = 20
-"""The detector's own rate. An index in this module counts samples at this rate."""
-DECIMATION = GRID_HZ // RATE_HZ
 BATCH_S = 0.1
-LOOK_BACK_S = 90
-MEMORY_S = 2 * LOOK_BACK_S  # the search-back rewinds, and then looks back from there
-
-# Filters.
-DELAY = 8  # samples
-OUTLINE_WINDOW_S = 0.35
-SMOOTH_WINDOW_S = 0.85  # passes 57 % at 60 breaths/min
-RIPPLE_ABOVE_HZ = 0.8
-RIPPLE_WINDOW_S = 1.05
-NOISE_ABOVE_HZ = 3.0
-ENVELOPE_S = 4.0
 
 # The threshold.
-RECENT_BREATHS = 7
 LOWEST_SHARE = 0.15  # on a clean trace: lets a 0.4 l breath through after 2 l ones
 HIGHEST_SHARE = 0.4  # with much ripple
 RIPPLE_MARGIN = 8.0  # a sine's swing is π times its mean magnitude
@@ -47,26 +33,9 @@ DRIFT_SHARE_PER_S = 0.02  # a fifth of the mean slope at 3 breaths/min
 SEARCH_AFTER_S = 3
 SEARCH_EVERY_S = 1
 SEARCH_BACKOFF = 0.2  # of the time without a turn, added to that interval
-SEARCH_NOISE_MARGIN = 16.0  # wider, for here no known depth backs the threshold up
-RHYTHM_BREATHS = 3
-LIKENESS = 0.5  # the least ratio between the depths, or the periods, of one rhythm
-FAINTEST_SHARE = 0.05
-SLOWEST_HEARTBEAT_S = 1.4
-FASTEST_BREATH_S = 0.95
-LONGEST_HOLD_S = 65
-OPENING_HOLD_S = 25
 
 # Timing.
 LONGEST_LEAD_IN_S = 6  # from an onset to the crossing of the threshold
-FLANK_SHARE = 0.8  # the part of a rise that gives its slope
-CORNER_SLOPE_SHARE = 0.2  # of that slope
-ROUNDING_SHARE = 0.4  # of that part's duration
-TOP_SHARE = 0.6  # the top of a breath lies above this
-RAGGED_SHARE = 0.06  # dips this deep make a top ragged
-LONGEST_RAGGED_TOP_S = 3.0
-CLIPPED_SHARE = 1e-4  # a top this flat is the sensor's limit...
-SHORTEST_CLIPPED_TOP_S = 0.2
-LONGEST_CLIPPED_TOP_S = 1.8  # ...unless it lasts long enough to be a hold
 
 # Gaps.
 LONGEST_DROPOUT_S = 0.2
@@ -96,7 +65,7 @@ class BreathDetector:
 
     def __init__(self, start_s: float = 0.0) -> None:
         self._start_s = start_s
-        self._habit = _Habit()
+        self._habit = Habit()
         self._stretch: _Stretch | None = None
         self._waiting: list[float] = []
         self._position = 0
@@ -151,112 +120,13 @@ class BreathDetector:
         return stretch.finish() if stretch else []
 
 
-class _Habit:
-    """How deep and how fast the subject has been breathing. It outlasts gaps."""
-
-    def __init__(self) -> None:
-        self._recent: deque[tuple[float, float]] = deque(maxlen=RECENT_BREATHS)
-        self.depth = 0.0
-        """In the trace's unit; zero until the first breath is seen."""
-        self.period_s = math.inf
-
-    def add(self, depth: float, period_s: float) -> None:
-        self._recent.append((depth, period_s))
-        self.depth, self.period_s = map(median_low, zip(*self._recent, strict=True))
-
-    def replace(self, depth: float, period_s: float) -> None:
-        self._recent.clear()
-        self.add(depth, period_s)
-
-
-def _hann(width_s: float) -> Array:
-    """A moving average, `DELAY` late. Its weights are positive, so a step does not ring."""
-    weights = np.hanning(round(width_s * RATE_HZ) + 2)[1:-1]
-    return np.pad(weights / weights.sum(), DELAY - len(weights) // 2)
-
-
-def _high_pass(cutoff_hz: float, width_s: float) -> Array:
-    count = round(width_s * RATE_HZ)
-    low_pass = np.hamming(count) * np.sinc(
-        2 * cutoff_hz / RATE_HZ * (np.arange(count) - (count - 1) / 2)
-    )
-    taps = -low_pass / low_pass.sum()
-    taps[len(taps) // 2] += 1
-    return taps
-
-
-class _Filter:
-    """A linear filter that starts at rest and carries its state between chunks."""
-
-    def __init__(self, numerator: Array, pole: float = 0.0) -> None:
-        # Even a pole at zero keeps scipy on its sample-by-sample path, where the rounding
-        # does not depend on the cutting.
-        self._coefficients = numerator, np.array([1.0, -pole])
-        self._state = np.zeros(max(len(numerator) - 1, 1))
-
-    def __call__(self, samples: Array) -> Array:
-        output, self._state = scipy.signal.lfilter(*self._coefficients, samples, zi=self._state)
-        return output
-
-
-class _Traces:
-    """The recent past of one gapless stretch at `RATE_HZ`, filtered four ways.
-
-    `smooth` decides what is a breath, and the sharper `outline` says when; the indices take
-    out their delay. `ripple` and `noise` are the mean magnitudes over the last seconds, from
-    the band of the heartbeat up and beyond it.
-    """
-
-    TAPS = (
-        _hann(OUTLINE_WINDOW_S),
-        _hann(SMOOTH_WINDOW_S),
-        _high_pass(RIPPLE_ABOVE_HZ, RIPPLE_WINDOW_S),
-        _high_pass(NOISE_ABOVE_HZ, SMOOTH_WINDOW_S),
-    )
-    OUTLINE, SMOOTH, RIPPLE, NOISE = range(4)
-
-    def __init__(self) -> None:
-        pole = math.exp(-1 / (ENVELOPE_S * RATE_HZ))
-        self._filters = [_Filter(taps) for taps in self.TAPS]
-        self._envelopes = {
-            row: _Filter(np.array([1 - pole]), pole) for row in (self.RIPPLE, self.NOISE)
-        }
-        self._rows = np.empty((len(self.TAPS), 0))
-        self._spare = np.empty(0)
-        self._origin: float | None = None
-        self.stop = -DELAY
-        """The index after the newest sample."""
-
-    def extend(self, volume: Array) -> None:
-        """Add samples at `GRID_HZ`, and forget what was already older than the memory."""
-        if self._origin is None:
-            self._origin = volume[0]
-        volume = np.concatenate([self._spare, volume - self._origin])
-        whole = len(volume) - len(volume) % DECIMATION
-        self._spare = volume[whole:]
-        if not whole:
-            return
-        means = volume[:whole].reshape(-1, DECIMATION).cumsum(axis=1)[:, -1] / DECIMATION
-        rows = [apply(means) for apply in self._filters]
-        for row, envelope in self._envelopes.items():
-            rows[row] = envelope(np.abs(rows[row]))
-        kept = self._rows[:, -MEMORY_S * RATE_HZ :]
-        self._rows = np.concatenate([kept, rows], axis=1)
-        self.stop += len(means)
-
-    def between(self, start: int, stop: int) -> Array:
-        """All four rows from index `start` up to `stop`."""
-        first = self.stop - self._rows.shape[1]
-        return self._rows[:, start - first : stop - first]
-
-
 class _Stretch:
     """Follows the breathing from one gap to the next."""
 
-    def __init__(self, start_s: float, habit: _Habit) -> None:
+    def __init__(self, start_s: float, habit: Habit) -> None:
         self._start_s = start_s + (DECIMATION - 1) / 2 / GRID_HZ
         self._habit = habit
-        self._traces = _Traces()
+        self._traces = Traces()
         self._tail = np.empty(0)
         self._completed: list[Breath] = []
         self._cursor = 0
@@ -313,7 +183,7 @@ class _Stretch:
             return
         direction, extreme = self._direction, self._extreme
         drift = DRIFT_SHARE_PER_S * depth / RATE_HZ
-        rows = self._traces.between(start, stop)[_Traces.SMOOTH :].tolist()
+        rows = self._traces.between(start, stop)[Traces.SMOOTH :].tolist()
         for index, level, ripple, noise in zip(range(start, stop), *rows, strict=True):
             extreme -= drift
             retreat = extreme - direction * level
@@ -353,16 +223,16 @@ class _Stretch:
         start = max(self._turned, index - LONGEST_LEAD_IN_S * RATE_HZ)
         rows = self._traces.between(start, index + 1)
         # Backwards and upside down, the start of a rise is the end of one.
-        outline, smooth = -rows[: _Traces.RIPPLE, ::-1]
-        return index - _end_of_rise(outline, smooth, rise)
+        outline, smooth = -rows[: Traces.RIPPLE, ::-1]
+        return index - end_of_rise(outline, smooth, rise)
 
     def _end_inhalation(self, index: int) -> None:
         if self._onset is None or self._peak is not None:
             return
         start = max(math.ceil(self._onset), index - LOOK_BACK_S * RATE_HZ)
-        outline, smooth = self._traces.between(start, index + 1)[: _Traces.RIPPLE]
+        outline, smooth = self._traces.between(start, index + 1)[: Traces.RIPPLE]
         self._depth = float(smooth.max() - smooth[0])
-        self._peak = start + _find_peak(outline, smooth, self._depth)
+        self._peak = start + find_peak(outline, smooth, self._depth)
         if self._onset < 1 and self._depth < WHOLE_RISE_SHARE * self._habit.depth:
             self._onset = None  # The stretch opened in the middle of this inhalation.
 
@@ -371,105 +241,8 @@ class _Stretch:
         if self._direction > 0 and self._cursor - self._turned > LONGEST_HOLD_S * RATE_HZ:
             self._end_inhalation(self._cursor - 1)  # before it slips out of memory
         start = max(self._turned, self._cursor - LOOK_BACK_S * RATE_HZ)
-        rhythm = _find_rhythm(self._traces.between(start, self._cursor), self._habit, final)
+        rhythm = find_rhythm(self._traces.between(start, self._cursor), self._habit, final)
         if rhythm:
             self._habit.replace(rhythm.depth, rhythm.period_s)
             self._cursor = self._turned = start + rhythm.start
             self._origin, self._extreme = math.inf, -math.inf
-
-
-def _end_of_rise(outline: Array, smooth: Array, height: float) -> float:
-    """The fractional index at which a rise by `height` from the first sample ends.
-
-    The trace is tilted by a share of the rise's slope. Its highest point is then the corner
-    of a plateau, whatever noise and drift do further along.
-    """
-    duration = max(int((smooth >= smooth[0] + FLANK_SHARE * height).argmax()), 1)
-    tilt = CORNER_SLOPE_SHARE * height / duration
-    corner = int((outline - tilt * np.arange(len(outline))).argmax())
-    # A rounded top goes on rising a little beyond that corner.
-    last = min(corner + math.ceil(ROUNDING_SHARE * duration), len(outline) - 1)
-    while corner < last and outline[corner + 1] > outline[corner]:
-        corner += 1
-    if 0 < corner < len(outline) - 1:
-        before, top, after = outline[corner - 1 : corner + 2].tolist()
-        if before < top >= after:
-            return corner + (after - before) / (2 * (2 * top - before - after))
-    return corner
-
-
-def _find_peak(outline: Array, smooth: Array, depth: float) -> float:
-    """The fractional index at which an inhalation ends, given the trace from onset to fall.
-
-    That is the end of the rise, unless ripple or clipping hides it: then the middle of the
-    top is the better guess.
-    """
-    corner = _end_of_rise(outline, smooth, depth)
-    clipped = (outline > outline.max() - CLIPPED_SHARE * depth).nonzero()[0]
-    if len(clipped) > SHORTEST_CLIPPED_TOP_S * RATE_HZ:
-        first, last = clipped[[0, -1]].tolist()
-        return (first + last) / 2 if last - first < LONGEST_CLIPPED_TOP_S * RATE_HZ else corner
-    # The fall is not over yet, so the top is cut off no lower than it has come.
-    excess = np.maximum(smooth - max(smooth[0] + TOP_SHARE * depth, smooth[-1]), 0)
-    top = outline[excess > 0]
-    rim = np.minimum(np.maximum.accumulate(top), np.maximum.accumulate(top[::-1])[::-1])
-    if (rim - top).max(initial=0) <= RAGGED_SHARE * depth:
-        return corner
-    middle = float(excess @ np.arange(len(excess)) / excess.sum())
-    return middle if 2 * abs(middle - corner) < LONGEST_RAGGED_TOP_S * RATE_HZ else corner
-
-
-@dataclass(frozen=True)
-class _Rhythm:
-    """Breaths that the search-back has found, from the index `start` of the rows it was given."""
-
-    start: int
-    depth: float
-    period_s: float
-
-
-def _find_rhythm(rows: Array, habit: _Habit, final: bool) -> _Rhythm | None:
-    """Breaths below the threshold, if they cannot be noise, drift or the heartbeat."""
-    smooth = rows[_Traces.SMOOTH]
-    waited_s = len(smooth) / RATE_HZ
-    if waited_s < FASTEST_BREATH_S:
-        return None
-    floor = SEARCH_NOISE_MARGIN * rows[_Traces.NOISE, -1]
-    if waited_s < LONGEST_HOLD_S:
-        floor = max(floor, FAINTEST_SHARE * habit.depth)
-    if np.ptp(smooth) <= floor:
-        return None
-    peaks, found = scipy.signal.find_peaks(smooth, prominence=floor)
-    if len(peaks) < (RHYTHM_BREATHS if habit.depth else 1):
-        return None
-    alike = found["prominences"] >= LIKENESS * found["prominences"].max()
-    peaks, depth = peaks[alike], median_low(found["prominences"][alike].tolist())
-    width_s = median_low(scipy.signal.peak_widths(smooth, peaks)[0].tolist()) / RATE_HZ
-    slow = width_s > SLOWEST_HEARTBEAT_S / 2
-    if slow and not habit.depth:
-        return _Rhythm(0, depth, math.inf)
-
-    periods_s = (np.diff(peaks) / RATE_HZ).tolist()
-    latest_s = periods_s[1 - RHYTHM_BREATHS :]
-    if len(latest_s) < RHYTHM_BREATHS - 1 or min(latest_s) < LIKENESS * max(latest_s):
-        return None
-    period_s = median_low(periods_s)
-    # Noise can hide most heartbeats, and the rest then pass for a slower rhythm.
-    crests = len(scipy.signal.find_peaks(smooth[peaks[0] : peaks[-1]])[0]) + 1
-    crest_period_s = sum(periods_s) / crests
-    if not (slow or _is_fast_breathing(crest_period_s, waited_s, habit, final)):
-        return None
-    start = max(found["left_bases"][alike][0] - 1, peaks[0] - period_s * RATE_HZ, 0)
-    return _Rhythm(int(start), depth, period_s)
-
-
-def _is_fast_breathing(period_s: float, waited_s: float, habit: _Habit, final: bool) -> bool:
-    """Whether narrow peaks are breaths. They look like the heartbeat during a hold.
-
-    So they count only if the subject has been breathing as fast, or once they outlast a hold.
-    """
-    if period_s < FASTEST_BREATH_S:
-        return False
-    if habit.depth:
-        return habit.period_s <= SLOWEST_HEARTBEAT_S or waited_s > LONGEST_HOLD_S
-    return final or waited_s > OPENING_HOLD_S
