@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from breathlab.core.signals.channels import Array
+from breathlab.drivers.boards.outflow import Outflow
 from breathlab.drivers.boards.rate import Arrival, RateMeter
 
 RECENT_S = 1.0
@@ -27,8 +28,6 @@ STALL_S = 0.1
 """A reader that has not looked at the port for this long was held up."""
 FILL_BEHIND_S = 0.1
 """NaN stays this far behind the clock, to leave room for frames that are on their way."""
-MAX_FILL_S = 10.0
-"""After a long stall, such as a laptop's sleep, a gap is given out in pieces of this length."""
 MAX_SPEED = 1.05
 """A stream that seems faster than this, against its stated rate, is not paced by a clock."""
 
@@ -54,20 +53,16 @@ class Timekeeper:
 
     def __init__(self, rate_hz: float, width: int) -> None:
         self.meter = RateMeter(rate_hz)
-        self._stated_hz, self._width = rate_hz, width
+        self._stated_hz = rate_hz
+        self._outflow = Outflow(rate_hz, width)
         self._recent: deque[Arrival] = deque(maxlen=MAX_RECENT)
         self._doubt: _Doubt | None = None
-        self._ready: deque[Array | int] = deque()
-        """Frames, and lengths of gaps, that `give` has yet to hand out."""
-        self._placed = 0
-        self._filled = 0
-        """How far NaN has run ahead of the frames that were placed."""
         self._new_stream = False
         self._looked_at_s = -math.inf
 
     @property
     def is_filling(self) -> bool:
-        return self._filled > 0
+        return self._outflow.filled > 0
 
     def take(self, frames: Array, now_s: float, modulus: int) -> None:
         """To be called after every look at the port, even without frames."""
@@ -80,33 +75,21 @@ class Timekeeper:
         if self._doubt:
             self._weigh(self._doubt, frames, now_s)
         else:
-            self._place(frames)
+            self._outflow.place(frames)
             self._note_arrival(now_s)
 
     def fill(self, now_s: float) -> None:
         """No frames are coming: NaN stands in for them up to the present."""
         if self._doubt:
             self._resolve(self._doubt, self._missing(self._doubt) if self._new_stream else 0)
-        due = int(self._due(now_s - FILL_BEHIND_S)) - self._placed - self._filled
-        if due > 0:
-            self._ready.append(due)
-            self._filled += due
+        self._outflow.fill(int(self._due(now_s - FILL_BEHIND_S)) - self._outflow.placed)
 
     def expect_new_stream(self) -> None:
         """The next frames come from another connection, whose counter is unrelated."""
         self._new_stream = True
 
     def give(self) -> Array:
-        parts, room = [np.empty((0, self._width))], math.ceil(MAX_FILL_S * self._stated_hz)
-        while self._ready and room > 0:
-            part = self._ready.popleft()
-            if isinstance(part, int):
-                if part > room:
-                    self._ready.appendleft(part - room)
-                part = np.full((min(part, room), self._width), np.nan)
-            parts.append(part)
-            room -= len(part)
-        return np.concatenate(parts)
+        return self._outflow.give()
 
     @property
     def _rate_hz(self) -> float:
@@ -119,7 +102,7 @@ class Timekeeper:
     def _is_doubtful(self, frames: Array, now_s: float, modulus: int) -> bool:
         if not self._recent:
             return False
-        short = self._recent[-1].due(now_s, self._rate_hz) - self._placed - len(frames)
+        short = self._recent[-1].due(now_s, self._rate_hz) - self._outflow.placed - len(frames)
         late_s = short / self._rate_hz
         return (
             self._new_stream
@@ -131,7 +114,9 @@ class Timekeeper:
         doubt.batches.append(frames)
         doubt.count += len(frames)
         doubt.broken = doubt.broken or (doubt.modulus > 1 and bool(_lost_rows(frames)))
-        doubt.least_lag = min(doubt.least_lag, self._due(now_s) - self._placed - doubt.count)
+        doubt.least_lag = min(
+            doubt.least_lag, self._due(now_s) - self._outflow.placed - doubt.count
+        )
         if doubt.least_lag < doubt.lag_at_gain - CATCHING_UP_S * self._rate_hz:
             doubt.lag_at_gain, doubt.gained_at_s = doubt.least_lag, now_s
             doubt.backlog = doubt.count
@@ -153,14 +138,11 @@ class Timekeeper:
     def _resolve(self, doubt: _Doubt, missing: int) -> None:
         frames = np.concatenate(doubt.batches)
         joint = self._joint(doubt, frames)
-        self._place(frames[:joint])
-        covered = min(missing, self._filled)
-        self._ready.append(missing - covered)
-        self._placed += missing
-        self._filled -= covered
-        self._place(frames[joint:])
+        self._outflow.place(frames[:joint])
+        self._outflow.skip(missing)
+        self._outflow.place(frames[joint:])
         if missing:
-            self._recent = deque([Arrival(self._looked_at_s, self._placed)], MAX_RECENT)
+            self._recent = deque([Arrival(self._looked_at_s, self._outflow.placed)], MAX_RECENT)
             self.meter.start_over()
         self._doubt, self._new_stream = None, False
 
@@ -173,15 +155,8 @@ class Timekeeper:
         # What waited for a stalled reader is older than anything that the port dropped.
         return doubt.backlog if doubt.after_stall else 0
 
-    def _place(self, frames: Array) -> None:
-        """Frames for whose time NaN has gone out already are dropped, or all would shift."""
-        covered = min(len(frames), self._filled)
-        self._ready.append(frames[covered:])
-        self._placed += len(frames)
-        self._filled -= covered
-
     def _note_arrival(self, now_s: float) -> None:
-        self._recent.append(Arrival(now_s, self._placed))
+        self._recent.append(Arrival(now_s, self._outflow.placed))
         self.meter.observe(self._recent[-1])
         while self._recent[0].time_s < now_s - RECENT_S:
             self._recent.popleft()

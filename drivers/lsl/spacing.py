@@ -5,11 +5,11 @@ moment; dropped samples raise it for good.
 """
 
 import math
-from collections import deque
 
 import numpy as np
 
 from breathlab.core.signals.channels import Array
+from breathlab.drivers.boards.outflow import Outflow
 from breathlab.drivers.boards.rate import Arrival, RateMeter
 
 MEMORY_S = 2.0
@@ -26,29 +26,23 @@ CLOCK_JUMP_S = 5.0
 """Stamps that go back, or outrun this computer's clock, by more than this were set anew."""
 FILL_BEHIND_S = 0.25
 """NaN stays this far behind the clock, to leave room for samples that are on their way."""
-MAX_FILL_S = 10.0
-"""A long gap is given out in pieces of this length."""
 
 
 class Spacer:
     def __init__(self, rate_hz: float, width: int) -> None:
         self.meter = RateMeter(rate_hz)
-        self._stated_hz, self._width = rate_hz, width
+        self._stated_hz = rate_hz
+        self._outflow = Outflow(rate_hz, width)
         self._memory = max(round(MEMORY_S * rate_hz), MIN_SAMPLES)
         self._hold = max(round(HOLD_S * rate_hz), MIN_SAMPLES)
         self._held, self._held_s = np.empty((0, width)), np.empty(0)
         self._past_s: Array = np.empty(0)
         self._past_numbers: Array = np.empty(0)
-        self._ready: deque[Array | int] = deque()
-        """Samples, and lengths of gaps, that `give` has yet to hand out."""
-        self._placed = 0
-        self._filled = 0
-        """How far NaN has run ahead of the samples that were placed."""
         self._arrived_s = self._last_stamp_s = self._mended_s = math.nan
 
     @property
     def is_filling(self) -> bool:
-        return self._filled > 0
+        return self._outflow.filled > 0
 
     @property
     def origin_s(self) -> float:
@@ -56,7 +50,7 @@ class Spacer:
         if not len(self._past_s):
             return math.nan
         latest_s = self._past_lags_s().min() + self._last_stamp_s - self._mended_s
-        return float(latest_s - self._placed / self._stated_hz)
+        return float(latest_s - self._outflow.placed / self._stated_hz)
 
     def take(self, rows: Array, stamps_s: Array, now_s: float) -> None:
         self._held = np.concatenate((self._held, rows))
@@ -67,22 +61,10 @@ class Spacer:
     def fill(self, now_s: float) -> None:
         """No samples are coming: NaN stands in for them up to the present."""
         self._sort_out(final=True)
-        due = int((now_s - self._arrived_s - FILL_BEHIND_S) * self._rate_hz) - self._filled
-        if due > 0:
-            self._ready.append(due)
-            self._filled += due
+        self._outflow.fill(int((now_s - self._arrived_s - FILL_BEHIND_S) * self._rate_hz))
 
     def give(self) -> Array:
-        parts, room = [np.empty((0, self._width))], math.ceil(MAX_FILL_S * self._stated_hz)
-        while self._ready and room > 0:
-            part = self._ready.popleft()
-            if isinstance(part, int):
-                if part > room:
-                    self._ready.appendleft(part - room)
-                part = np.full((min(part, room), self._width), np.nan)
-            parts.append(part)
-            room -= len(part)
-        return np.concatenate(parts)
+        return self._outflow.give()
 
     @property
     def _rate_hz(self) -> float:
@@ -117,14 +99,15 @@ class Spacer:
             if len(prompt):
                 self._place(int(prompt[-1]) + 1)
             elif final or not ahead.all():
-                self._skip(round((lags_s.min() - past_s[-self._hold :].min()) * self._rate_hz))
+                gap_s = lags_s.min() - past_s[-self._hold :].min()
+                self._outflow.skip(round(gap_s * self._rate_hz))
                 self._place(1)
             else:
                 return
 
     def _past_lags_s(self) -> Array:
         """When each of the latest samples would have the next one stamped."""
-        return self._past_s + (self._placed - self._past_numbers) / self._rate_hz
+        return self._past_s + (self._outflow.placed - self._past_numbers) / self._rate_hz
 
     def _ceiling_s(self, past_s: Array) -> float:
         """The highest lag that usual jitter explains."""
@@ -133,22 +116,10 @@ class Spacer:
             jitter_s = max(jitter_s, UNKNOWN_JITTER_S)
         return float(past_s.min() + jitter_s + 0.5 / self._rate_hz)
 
-    def _skip(self, missing: int) -> None:
-        if missing > 0:
-            self._ready.append(missing - self._advance(missing))
-
     def _place(self, count: int) -> None:
-        numbers = self._placed + np.arange(count, dtype=np.float64)
+        numbers = self._outflow.placed + np.arange(count, dtype=np.float64)
         self._past_s = np.concatenate((self._past_s, self._held_s[:count]))[-self._memory :]
         self._past_numbers = np.concatenate((self._past_numbers, numbers))[-self._memory :]
-        # Samples for whose time NaN has gone out already are dropped, or all would shift.
-        self._ready.append(self._held[self._advance(count) : count])
+        self._outflow.place(self._held[:count])
         self._held, self._held_s = self._held[count:], self._held_s[count:]
-        self.meter.observe(Arrival(float(self._past_s[-1]), self._placed))
-
-    def _advance(self, count: int) -> int:
-        """Moves the clock on. Returns how much of the way NaN has covered already."""
-        covered = min(count, self._filled)
-        self._placed += count
-        self._filled -= covered
-        return covered
+        self.meter.observe(Arrival(float(self._past_s[-1]), self._outflow.placed))
