@@ -69,8 +69,10 @@ class Pacer:
             case Action.STOP:
                 return [idle_from(now_s)]
             case Action.PAUSE if not paused:
+                if self._upcoming(now_s, place).block == len(place.plan.blocks):
+                    return []  # the last block was skipped, so there is nothing to resume
                 self._interrupted, self._interrupted_s = stroke, now_s
-                release = self._release(now_s, place)
+                release = self._release(now_s, place, stroke.speed)
                 return [*release, idle_from(release[0].end_s if release else now_s, place)]
             case Action.RESUME if paused:
                 return self._resume(now_s, place)
@@ -133,7 +135,8 @@ class Pacer:
     ) -> list[Stroke]:
         """Come down to relaxed exhalation, then go on at `place`."""
         blocks = place.plan.blocks
-        strokes = self._release(now_s, replace(place, block=min(place.block, len(blocks) - 1)))
+        within = replace(place, block=min(place.block, len(blocks) - 1))
+        strokes = self._release(now_s, within, speed)
         start_s = strokes[0].end_s if strokes else now_s
         cue = blocks[place.block].moves[place.move].cue if place.block < len(blocks) else None
         if lead_in and cue is Cue.IN:
@@ -142,11 +145,13 @@ class Pacer:
             strokes, start_s = [*strokes, ready], end_s
         return [*strokes, *self._lay(start_s, 0.0, self._new_take(place), speed)]
 
-    def _release(self, now_s: float, place: Place) -> list[Stroke]:
+    def _release(self, now_s: float, place: Place, speed: float) -> list[Stroke]:
+        """It always takes `RELEASE_S`, and only carries `speed` over to the next change."""
         level = self.timeline.level(now_s)
         if not level > 0:
             return []
-        return [Stroke(now_s, now_s, now_s + RELEASE_S, Cue.OUT, level, 0.0, False, place, True)]
+        end_s = now_s + RELEASE_S
+        return [Stroke(now_s, now_s, end_s, Cue.OUT, level, 0.0, False, place, True, speed)]
 
     def _new_take(self, place: Place) -> Place:
         self._takes += 1

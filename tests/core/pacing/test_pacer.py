@@ -120,3 +120,30 @@ def test_a_prbs_has_the_flat_autocorrelation_of_a_maximum_length_sequence():
 def test_what_is_hard_on_the_subject_is_warned_about(shape, word):
     (caution,) = cautions(protocol_of(shape).plan())
     assert word in caution
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [[(7.7, Action.DEPTH, 1.2)], [(7.7, Action.PAUSE), (20.0, Action.RESUME)]],
+    ids=["depth", "pause"],
+)
+def test_a_changed_rate_outlasts_a_change_while_the_target_glides_down(changes):
+    before = (0.0, Action.RATE, 2.0), (7.0, Action.PAUSE), (7.5, Action.RESUME)
+    stroke = timeline_of(protocol_of(Sine()), *before, *changes).at(40)
+    assert stroke.end_s - stroke.start_s == pytest.approx(2.5)
+
+
+def test_a_pause_does_not_bring_back_a_skipped_last_block():
+    changes = (4.0, Action.SKIP), (4.5, Action.PAUSE), (9.0, Action.RESUME)
+    assert timeline_of(protocol_of(Sine()), *changes).end_s == 5.5
+
+
+def test_a_new_start_ends_a_pause_and_forgets_rate_and_depth():
+    pacer, plan = Pacer(), protocol_of(Sine()).plan()
+    pacer.apply(PacingStarted(0.0, plan))
+    for change in (1.0, Action.RATE, 2.0), (2.0, Action.DEPTH, 1.5), (3.0, Action.PAUSE):
+        pacer.apply(PacingChanged(*change))
+    pacer.apply(PacingStarted(10.0, plan))
+    pacer.apply(PacingChanged(12.0, Action.RESUME))
+    times_s = np.arange(10, 40, 0.01)
+    np.testing.assert_allclose(pacer.timeline.target(times_s), sine(times_s - 10), atol=1e-12)
