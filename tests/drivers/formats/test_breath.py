@@ -57,3 +57,67 @@ def test_another_file_is_named_as_such(tmp_path, content):
     (tmp_path / "x.breath").write_bytes(content)
     with pytest.raises(UserError, match="breathlab recording"):
         open_recording(tmp_path / "x.breath")
+
+
+NOISE = np.random.default_rng(0).standard_normal(40_000)
+PAGE = 4096
+
+
+@pytest.fixture(params=[100, 2000], ids=["blocks within a page", "blocks over pages"])
+def long_path(tmp_path, request):
+    path, step = tmp_path / "long.breath", request.param
+    writer = BreathWriter(path, Header(CHANNELS[:1], datetime(2026, 1, 2, tzinfo=UTC), "", "", ""))
+    for first in range(0, len(NOISE), step):
+        writer.write([first], (NOISE[first : first + step],), [] if first else [MARKER])
+    writer.finish()
+    return path
+
+
+def share_recovered(recording):
+    samples = recording.read(0)
+    known = np.flatnonzero(np.isfinite(samples))
+    np.testing.assert_array_equal(samples[known], NOISE[known])
+    return len(known) / len(NOISE)
+
+
+def test_a_file_that_is_cut_short_is_read_as_far_as_it_goes(long_path):
+    whole = long_path.read_bytes()
+    for length in (len(whole) - 1, len(whole) - PAGE, 60 * PAGE, 40 * PAGE + 2000, 20 * PAGE + 9):
+        long_path.write_bytes(whole[:length])
+        recording = open_recording(long_path)
+        assert "cut short" in recording.warnings[0]
+        assert recording.events == (MARKER,)
+        assert share_recovered(recording) > length / len(whole) - 0.12
+
+
+@pytest.mark.parametrize("length", [50, PAGE, PAGE + 100])
+def test_a_file_that_is_cut_before_its_channels_are_named_is_refused(path, length):
+    path.write_bytes(path.read_bytes()[:length])
+    with pytest.raises(UserError, match="breathlab recording"):
+        open_recording(path)
+
+
+def test_what_follows_damaged_pages_keeps_its_time(long_path):
+    content = bytearray(long_path.read_bytes())
+    content[30 * PAGE : 35 * PAGE] = bytes(5 * PAGE)
+    long_path.write_bytes(content)
+    recording = open_recording(long_path)
+    assert "damaged" in recording.warnings[0]
+    assert recording.duration_s == 40
+    assert 0.8 < share_recovered(recording) < 1
+
+
+def test_a_damaged_event_costs_no_samples(path):
+    change(path, "INSERT INTO events VALUES (2, 'zero', '{')")
+    recording = open_recording(path)
+    assert (recording.events, recording.duration_s) == ((MARKER,), 101)
+    assert "damaged" in recording.warnings[0]
+
+
+def test_text_that_is_not_unicode_does_not_stop_the_recording(tmp_path):
+    path, name = tmp_path / "x.breath", "M\udcfcller"
+    writer = BreathWriter(path, Header(CHANNELS, datetime(2026, 1, 2, tzinfo=UTC), name, "", ""))
+    writer.write([], (), [Marker(np.float64(1), name, "ä")])
+    writer.finish()
+    recording = open_recording(path)
+    assert (recording.subject, recording.events) == ("M?ller", (Marker(1, "M?ller", "ä"),))
