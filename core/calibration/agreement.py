@@ -66,4 +66,5 @@ class Agreement:
 
     @property
     def median_relative_error(self) -> float:
-        return float(np.median(np.abs(self.errors / self.measured)))
+        """A breath that was measured as nothing counts as a very large error."""
+        return float(np.median(np.abs(self.errors) / np.maximum(np.abs(self.measured), 1e-12)))

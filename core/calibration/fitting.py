@@ -69,17 +69,9 @@ def fit_belts(seen: Observation) -> BeltFit:
     procedure, volumes_l = seen.procedure, seen.volumes_l[seen.used]
     if procedure.reference.uses_bag:
         return _by_ratio(seen)
-    usual_l = float(np.median(volumes_l)) if len(volumes_l) >= 3 else 1.0
-    if usual_l < PLAUSIBLE_L[0]:
-        raise UserError(
-            f"The reference is flat: its breaths measure {usual_l:.2g} l. Check that the subject "
-            "breathes through it, and check its unit."
-        )
-    if usual_l > PLAUSIBLE_L[1]:
-        raise UserError(
-            f"The reference gives breaths of {usual_l:.0f} l. Set its unit: ml, perhaps?"
-        )
-    weighting = weigh_breaths(seen.excursions[seen.used], volumes_l, _polarity(seen))
+    _require_plausible(volumes_l)
+    numbers = (np.flatnonzero(seen.used) + 1).tolist()
+    weighting = weigh_breaths(seen.excursions[seen.used], volumes_l, _polarity(seen), numbers)
     if procedure.method.continuous:
         return _sample_by_sample(seen)
     unseen_l = volumes_l - weighting.regression.left_out_residuals
@@ -94,7 +86,21 @@ def check(weights: Weights, seen: Observation) -> Agreement:
         raise UserError(
             "A check needs three breaths with a measured volume. Run the guide for them."
         )
+    _require_plausible(seen.volumes_l[seen.used])
     return Agreement(seen.exhaled(seen.volume_by(weights))[seen.used], seen.volumes_l[seen.used])
+
+
+def _require_plausible(volumes_l: Array) -> None:
+    usual_l = float(np.median(volumes_l)) if len(volumes_l) >= 3 else 1.0
+    if usual_l < PLAUSIBLE_L[0]:
+        raise UserError(
+            f"The reference is flat: its breaths measure {usual_l:.2g} l. Check that the subject "
+            "breathes through it, and check its unit."
+        )
+    if usual_l > PLAUSIBLE_L[1]:
+        raise UserError(
+            f"The reference gives breaths of {usual_l:.0f} l. Set its unit: ml, perhaps?"
+        )
 
 
 def _polarity(seen: Observation) -> list[float]:

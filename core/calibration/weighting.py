@@ -77,11 +77,15 @@ def weigh(
 
 
 def weigh_breaths(
-    excursions: Array, volumes: Array, polarity: Sequence[float] | None = None
+    excursions: Array,
+    volumes: Array,
+    polarity: Sequence[float] | None = None,
+    numbers: Sequence[int] = (),
 ) -> Weighting:
     """Each exhalation's belt excursions on its volume (Strasburger 1979, ch. 3).
 
     Unless it is given, a belt's polarity is the sign that its excursions mostly have.
+    `numbers` are what the breaths are called in a message, if not 1, 2, 3 and so on.
     """
     if len(volumes) < FEWEST_BREATHS:
         raise UserError(
@@ -90,9 +94,10 @@ def weigh_breaths(
         )
     if usual := np.median(volumes):
         ratios = volumes / usual
-        for number in np.flatnonzero((ratios > SLIP_OF_UNIT) | (ratios < 1 / SLIP_OF_UNIT))[:1]:
+        for index in np.flatnonzero((ratios > SLIP_OF_UNIT) | (ratios < 1 / SLIP_OF_UNIT))[:1]:
+            number = numbers[index] if numbers else index + 1
             raise UserError(
-                f"Breath {number + 1} has the volume {volumes[number]:g}, and the others about "
+                f"Breath {number} has the volume {volumes[index]:g}, and the others about "
                 f"{usual:g}. Give all in one unit, l or ml, or leave that breath out."
             )
         if ratios.std() < LEAST_SPREAD:
