@@ -9,7 +9,7 @@ import numpy as np
 from breathlab.core.calibration.record import Calibration
 from breathlab.core.excerpt import Excerpt
 from breathlab.core.heart.beats import RPeak
-from breathlab.core.heart.tachogram import Tachogram
+from breathlab.core.heart.tachogram import LONGEST_IBI_MS, Tachogram
 from breathlab.core.rsa.model import RsaModel
 from breathlab.core.signals.channels import Array, Mask
 from breathlab.core.signals.gaps import Gap
@@ -35,12 +35,12 @@ class Edits:
     wiring: Wiring | None = None
 
     def adding(self, time_s: float) -> "Edits":
-        return replace(self, added_s=(*_apart(self.added_s, time_s), time_s))
+        added_s = (*_apart(self.added_s, time_s), time_s)
+        return replace(self._unconfirming(time_s), added_s=added_s)
 
     def removing(self, time_s: float) -> "Edits":
-        return replace(
-            self, added_s=_apart(self.added_s, time_s), removed_s=(*self.removed_s, time_s)
-        )
+        added_s, removed_s = _apart(self.added_s, time_s), (*self.removed_s, time_s)
+        return replace(self._unconfirming(time_s), added_s=added_s, removed_s=removed_s)
 
     def confirming(self, time_s: float) -> "Edits":
         return replace(self, confirmed_s=(*self.confirmed_s, time_s))
@@ -54,6 +54,12 @@ class Edits:
 
     def without_bad(self, time_s: float) -> "Edits":
         return replace(self, bad_s=tuple(s for s in self.bad_s if not s[0] <= time_s <= s[1]))
+
+    def _unconfirming(self, time_s: float) -> "Edits":
+        """Without the confirmations of intervals that a change at `time_s` may alter."""
+        from_s, until_s = time_s - SAME_BEAT_S, time_s + LONGEST_IBI_MS / 1000
+        kept_s = tuple(beat_s for beat_s in self.confirmed_s if not from_s <= beat_s <= until_s)
+        return replace(self, confirmed_s=kept_s)
 
 
 def edited(excerpt: Excerpt, edits: Edits, ecg_gaps: Sequence[Gap]) -> Excerpt:
@@ -96,7 +102,6 @@ def _apart(times_s: tuple[float, ...], time_s: float) -> tuple[float, ...]:
 def _near(times_s: Array, others_s: Sequence[float]) -> Mask:
     near = np.zeros(len(times_s), bool)
     for other_s in others_s:
-        near[slice(*np.searchsorted(times_s, (other_s - SAME_BEAT_S, other_s + SAME_BEAT_S)))] = (
-            True
-        )
+        first, stop = np.searchsorted(times_s, (other_s - SAME_BEAT_S, other_s + SAME_BEAT_S))
+        near[first:stop] = True
     return near
