@@ -27,6 +27,8 @@ def parse_protocol(table: Table, name: str) -> Protocol:
     """Every complaint names the segment, the key and what is allowed there."""
     rest = _keys(table, name)
     version = rest.pop("format", FORMAT)
+    if not isinstance(version, int | float):
+        raise UserError(f"{name}: format is {version!r}. Write format = {FORMAT}, without quotes.")
     if version != FORMAT:
         raise UserError(
             f"{name} has format {version!r}, and this version reads format {FORMAT}. "
