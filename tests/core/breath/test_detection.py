@@ -283,4 +283,5 @@ def test_peaks_agree_with_the_marks_of_the_bidmc_recordings(data):
         close = np.abs(np.subtract.outer(marks_s, peaks_s)) <= 0.75
         matched += min(close.any(axis=0).sum(), close.any(axis=1).sum())
         total += len(marks_s) + len(peaks_s)
+    print(f"F1 {2 * matched / total:.3f}")
     assert 2 * matched / total >= 0.96

@@ -253,4 +253,5 @@ def test_f1_on_the_mit_bih_recordings_is_at_least_0_995(data):
         first, last = np.searchsorted(found_s, (reference_s - 0.15, reference_s + 0.15))
         matches += len(np.unique(first[last > first]))
         total += len(reference_s) + len(found_s)
+    print(f"F1 {2 * matches / total:.4f}")
     assert 2 * matches / total >= 0.995
