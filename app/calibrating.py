@@ -12,6 +12,7 @@ from breathlab.core.calibration.observation import LEAD_IN_S, Observation, Proce
 from breathlab.core.calibration.readings import Reading
 from breathlab.core.calibration.record import Calibration, Reference
 from breathlab.core.errors import UserError
+from breathlab.core.pacing.plan import Plan
 from breathlab.core.signals.channels import Channel, Role
 from breathlab.drivers.calibrations import save_calibration
 
@@ -36,6 +37,10 @@ def guide_for(reference: Reference) -> str:
     return GUIDES.get(reference, "calibration")
 
 
+def is_guide(plan: Plan) -> bool:
+    return plan.name in ("calibration", *GUIDES.values())
+
+
 def spirometer(channels: tuple[Channel, ...]) -> Channel | None:
     roles = Role.FLOW, Role.VOLUME
     return next((channel for role in roles for channel in channels if channel.role is role), None)
@@ -58,11 +63,7 @@ def first_procedure(material: Material) -> Procedure:
 
 def in_hindsight(material: Material, procedure: Procedure) -> Procedure:
     """A recording's last guided calibration with the readings typed then, or what is in view."""
-    guides = [
-        r
-        for r in material.visit.timeline.runs(material.time_s)
-        if r[0].plan.name.startswith("calibration")
-    ]
+    guides = [r for r in material.visit.timeline.runs(material.time_s) if is_guide(r[0].plan)]
     start_s, end_s = (
         (guides[-1][0].start_s, guides[-1][-1].end_s + 5) if guides else material.in_view_s
     )

@@ -86,9 +86,10 @@ def scene_of(experiment: Experiment | None) -> Scene:
 
 def _words(timeline: Timeline, stroke: Stroke, now_s: float) -> tuple[str, str]:
     if stroke.place is None:
-        last = timeline.strokes[timeline.index(now_s) - 1].place
-        words = last.plan.words if last else Words()
-        return words.finished if last and now_s - stroke.start_s < THANKS_S else words.free, ""
+        last = timeline.strokes[timeline.index(now_s) - 1]
+        words = last.place.plan.words if last.place else Words()
+        just_finished = last.place and last.end_s <= stroke.start_s > now_s - THANKS_S
+        return words.finished if just_finished else words.free, ""
     words, block = stroke.place.plan.words, stroke.block
     assert block is not None
     if timeline.paused and stroke.connecting:

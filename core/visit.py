@@ -51,6 +51,10 @@ class Visit:
         earlier = [one for one in self.weighings if one.time_s <= time_s] or self.weighings[:1]
         return earlier[-1].weights if earlier else self.weights
 
+    def unit_at(self, time_s: float) -> VolumeUnit:
+        weights = self.weights_at(time_s)
+        return weights.unit if weights else VolumeUnit.RAW
+
     def apply(self, event: Event) -> None:
         match event:
             case Weighted():

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from breathlab.app.adaptation import fit_excerpt
-from breathlab.app.analysis import Analysis, analyze, corrected
+from breathlab.app.analysis import Analysis, analyze
 from breathlab.core.rsa.kinds import KINDS
 from breathlab.drivers.formats import open_recording
 from breathlab.drivers.protocols import load_protocol
@@ -36,7 +36,7 @@ class Identified:
         if kind == self.analysis.model.kind:
             return excerpt
         model = fit_excerpt(excerpt.between(0, self.fit_until_s), weights, kind).model
-        return corrected(self.analysis, model, weights).excerpt
+        return self.analysis.with_model(model, weights).excerpt
 
     def shares_predicted(self, excerpt):
         """Of the variance of the true RSA in the later beats: whole, and above 0.05 Hz."""

@@ -150,7 +150,11 @@ def pattern_exhibits(analysis: PatternAnalysis) -> list[Exhibit]:
         charts.append(Chart(f"Term: {name}", series=[dots, *series]))
     canonical, colours = analysis.canonical, ("blue", "orange", "green")
     rows: list[tuple[str, ...]] = [
-        (f"{smoother} ({colour})", f"{fit.deviance:.3f}", f"{fit.cross_validated_deviance:.3f}")
+        (
+            f"{smoother} ({colour}), {fit.degrees_of_freedom:.0f} df",
+            f"{fit.deviance:.3f}",
+            f"{fit.cross_validated_deviance:.3f}",
+        )
         for (smoother, fit), colour in zip(analysis.additive.items(), colours, strict=True)
     ]
     rows.append(("no model", f"{analysis.additive[Smoother.SPLINE].null_deviance:.3f}", ""))

@@ -40,6 +40,7 @@ class Stretch:
     excerpt: Excerpt
     raw: Callable[[int], tuple[Array, Array]]
     shading: Sequence[Series] = ()
+    live: bool = False
 
     def line(self, trace: Array, ink: Ink, name: str, *, centred: bool = False) -> Series:
         every = LONG_EVERY if len(trace) > LONG_SAMPLES else 1
@@ -83,22 +84,19 @@ def _labels(stretch: Stretch) -> list[tuple[float, str]]:
 
 
 def volume(stretch: Stretch) -> Chart:
-    visit, origin_s = stretch.visit, stretch.origin_s
+    visit, origin_s, labels = stretch.visit, stretch.origin_s, _labels(stretch)
     times_s = np.linspace(stretch.start_s, stretch.end_s, POINTS // 3)
-    labels = _labels(stretch)
-    weights = visit.weights_at(stretch.end_s) if visit.weighings else None
-    unit = weights.unit if weights else VolumeUnit.RAW
-    trace = stretch.excerpt.volume
-    if weights and stretch.origin_s:  # live, what came before the present weights has another scale
-        trace = np.where(stretch.excerpt.times_s < visit.weighings[-1].time_s, np.nan, trace)
+    trace, target = stretch.excerpt.volume, visit.timeline.target(times_s)
+    earlier, unit = (visit.unit_at(time_s) for time_s in (stretch.start_s, stretch.end_s))
+    title = VOLUME_LABELS[unit]
+    if stretch.live and visit.weighings:  # what came before the present weights has another scale
+        since_s = visit.weighings[-1].time_s
+        trace = np.where(stretch.excerpt.times_s < since_s, np.nan, trace)
+        target[times_s < since_s] = np.nan
+    elif earlier is not unit:
+        title = f"Volume (first in {earlier}, then in {unit})"
     series = [
-        Series(
-            Mark.THICK_LINE,
-            Ink.TARGET,
-            times_s - origin_s,
-            visit.timeline.target(times_s),
-            "target",
-        ),
+        Series(Mark.THICK_LINE, Ink.TARGET, times_s - origin_s, target, "target"),
         stretch.line(trace, Ink.BLUE, "breath"),
         Series(
             Mark.VERTICALS,
@@ -107,7 +105,7 @@ def volume(stretch: Stretch) -> Chart:
             texts=tuple(label for _, label in labels),
         ),
     ]
-    return stretch.chart(VOLUME_LABELS[unit], series, least=0.0 if unit is VolumeUnit.RAW else 0.6)
+    return stretch.chart(title, series, least=0.0 if unit is VolumeUnit.RAW else 0.6)
 
 
 def ecg(stretch: Stretch) -> Chart:
@@ -116,6 +114,8 @@ def ecg(stretch: Stretch) -> Chart:
     times_s, samples = stretch.raw(index)
     excerpt, (low, high) = stretch.excerpt, extent(samples, margin=0.0)
     valid, edited = np.isfinite(excerpt.ibi_ms), np.array([b.edited for b in excerpt.beats], bool)
+
+    valid |= np.isnan([beat.ibi_ms for beat in excerpt.beats])  # no interval, so none to suspect
 
     def marks(mark: Mark, ink: Ink, which: Mask, name: str) -> Series:
         at_s = excerpt.beat_times_s[which] - stretch.origin_s

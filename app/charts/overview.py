@@ -27,11 +27,14 @@ def overview(analysis: Analysis) -> Chart:
     excerpt, duration_s = analysis.excerpt, analysis.recording.duration_s
     if excerpt.beats:
         title, trace = (
-            "Overview: heart rate",
+            "Overview: heart rate (beats/min) by time (s)",
             thinned(excerpt.beat_times_s, 60_000 / excerpt.ibi_ms, POINTS),
         )
     else:
-        title, trace = "Overview: volume", envelope(0.0, GRID_HZ, excerpt.volume, POINTS)
+        title, trace = (
+            "Overview: volume by time (s)",
+            envelope(0.0, GRID_HZ, excerpt.volume, POINTS),
+        )
     takes = [take for take in analysis.visit.timeline.takes if take.block.paced]
     markers_s = [marker.time_s for marker in analysis.visit.markers][:POINTS]
     series = [

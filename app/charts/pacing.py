@@ -36,7 +36,7 @@ def score_sheet(scores: Sequence[Score], unit: VolumeUnit) -> Sheet:
     size = "l" if unit is VolumeUnit.LITRES else "rel."
     rows: list[tuple[str, ...]] = [
         (
-            f"#{number} {one.take.block.label}{'' if one.take.complete else ' (cut)'}",
+            f"#{number} {one.take.block.label[:10]}{'' if one.take.complete else ' (cut)'}",
             figure(one.in_window, ".0%"),
             *(figure(value, ".2f") for value in (one.rms_error, one.lag_s, one.rise_s)),
         )

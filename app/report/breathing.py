@@ -74,8 +74,7 @@ def pacing(analysis: Analysis) -> Iterator[Section]:
 
 
 def _unit_during(take: Take, visit: Visit) -> VolumeUnit:
-    weights = visit.weights_at(take.start_s + END_SLACK_S)
-    return weights.unit if weights else VolumeUnit.RAW
+    return visit.unit_at(take.start_s + END_SLACK_S)
 
 
 def _scores(analysis: Analysis, run: list[Take], unit: VolumeUnit) -> Sheet:

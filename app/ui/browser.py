@@ -49,7 +49,8 @@ class Browser(QWidget):
 
     def present(self, review: Review | None) -> None:
         if review is not self.review:
-            self.review, self.cursor_s, self.beat_s = review, 0.0, None
+            self.review = review
+            self.place_cursor(0.0, on_beat=False)
             if review:
                 self.stack.show_lanes(lanes.lanes_for(review.channels, review.visit))
         if review and review.analysis is not self._drawn:
@@ -67,6 +68,9 @@ class Browser(QWidget):
     def shift(self, share: float, zoom: float = 1.0) -> None:
         if self.review:
             self.centre_on(float(np.mean(self.review.in_view_s)) + share * self.width_s, zoom)
+            if share:  # the cursor comes along, so that the keys alone can place it
+                time_s = np.clip(self.cursor_s + share * self.width_s, *self.review.in_view_s)
+                self.place_cursor(float(time_s), on_beat=False)
 
     @property
     def width_s(self) -> float:

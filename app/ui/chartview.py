@@ -180,7 +180,11 @@ class ChartView(QFrame):
         style = Qt.PenStyle.DashLine if series.mark is Mark.DASHES else Qt.PenStyle.SolidLine
         short = len(series.arrays[0]) < 1000
         return pg.PlotCurveItem(
-            pen=pg.mkPen(ink, width=width if short or width > 2 else 1, style=style),
+            pen=pg.mkPen(
+                ink,
+                width=self.devicePixelRatioF() * (width if short or width > 2 else 1),
+                style=style,
+            ),
             antialias=self._smooth and short,
         )
 

@@ -17,6 +17,7 @@ from breathlab.app.review import Review
 from breathlab.app.ui.tasks import Task, explanation
 from breathlab.core.edits import Edits
 from breathlab.core.errors import UserError
+from breathlab.core.pacing.plan import Plan
 from breathlab.core.pacing.protocol import Protocol
 from breathlab.drivers.folders import safe_name, unused_path
 from breathlab.drivers.source import Source
@@ -29,6 +30,9 @@ class Desk(QObject):
     """A message for the operator, and whether it is bad news."""
     step_wanted = Signal(str)
     subject_wanted = Signal()
+    screen_chosen = Signal()
+    acted = Signal()
+    """The operator has done something new, so the last complaint is out of date."""
     file_wanted = Signal(object)
     """A path to open for review, or None to ask for one."""
     channels_wanted = Signal()
@@ -71,8 +75,12 @@ class Desk(QObject):
             raise UserError("Nothing is connected. Start a visit in the Connect step first.")
         return self.experiment
 
-    def pace(self, protocol: Protocol) -> None:
+    def pace(self, protocol: Protocol, replacing: Callable[[Plan], bool] = lambda _: False) -> None:
+        """A protocol that is running is not cut short, unless `replacing` allows it."""
         experiment = self.running()
+        place = experiment.visit.timeline.at(experiment.time_s).place
+        if place and not replacing(place.plan):
+            raise UserError(f"The protocol {place.plan.name} is still running. Esc ends it.")
         if self.previewing:
             raise UserError("This is only a preview. Press Start visit in the Connect step first.")
         if experiment.source.brings_settings:
@@ -115,6 +123,7 @@ class Desk(QObject):
 
     def guarded(self, act: Callable[[], object]) -> Callable[[], None]:
         def attempt() -> None:
+            self.acted.emit()
             with self.guard():
                 act()
 
@@ -177,7 +186,6 @@ class Desk(QObject):
             experiment.start()
             self.changed.emit()
 
-        self.noticed.emit("", False)
         self.run(
             "Connecting",
             lambda _: Experiment(make_source(), path, subject),

@@ -6,6 +6,8 @@ from pathlib import Path
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFileDialog, QWidget
 
+from breathlab.drivers.folders import unused_path
+
 Chosen = Callable[[Path], object]
 
 
@@ -16,9 +18,15 @@ def ask_to_open(parent: QWidget, title: str, folder: Path, kinds: str, chosen: C
 
 
 def ask_to_save(parent: QWidget, title: str, suggested: Path, chosen: Chosen) -> None:
-    dialog = _dialog(parent, title, suggested.parent, f"*{suggested.suffix}", chosen)
+    """No file is replaced, since it might be somebody's only copy. A taken name gets a number."""
+
+    def with_suffix(path: Path) -> None:
+        stem = path.stem if path.suffix.lower() == suggested.suffix else path.name
+        chosen(unused_path(path.parent, stem, suggested.suffix))
+
+    dialog = _dialog(parent, title, suggested.parent, f"*{suggested.suffix}", with_suffix)
+    dialog.setOption(QFileDialog.Option.DontConfirmOverwrite)
     dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
-    dialog.setDefaultSuffix(suggested.suffix)
     dialog.selectFile(suggested.name)
     dialog.show()
 

@@ -28,6 +28,7 @@ class ProtocolEditor(QDialog):
         self.setWindowTitle("Protocol editor")
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.protocol, self._saved, self._opened_as = protocol, saved, protocol.name
+        self._given_up = protocol
         self.name = QLineEdit(f"my-{protocol.name}" if is_shipped(protocol.name) else protocol.name)
         self.segments = QListWidget()
         self.segment = SegmentForm(self._segment_edited)
@@ -75,6 +76,14 @@ class ProtocolEditor(QDialog):
         self.resize(980, 660)
         self.segments.currentRowChanged.connect(self._select)
         self._restructure(list(protocol.segments), 0)
+
+    def reject(self) -> None:
+        """Esc, Cancel or closing. Changes are given up only at the second asking."""
+        if self.protocol == self._given_up:
+            super().reject()
+            return
+        self._given_up = self.protocol
+        self.warnings.say("The changes are not saved. Cancel again to discard them.")
 
     @property
     def _index(self) -> int:
@@ -150,4 +159,4 @@ class ProtocolEditor(QDialog):
             self.warnings.say(str(error))
             return
         self._saved(name)
-        self.close()
+        self.accept()

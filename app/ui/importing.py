@@ -55,7 +55,7 @@ class ImportDialog(QDialog):
         self.rate.setSpecialValueText("not known")
         self.problem = Label(look="bad")
         self.confirm = button("Open", self._confirm, look="primary")
-        rate = (Label("The file does not state its sampling rate:", wrap=False), self.rate)
+        rate = (Label("The file does not state its sampling rate. In Hz:", wrap=False), self.rate)
         footer = row(
             *(rate if seen.needs_rate else ()), None, button("Cancel", self.close), self.confirm
         )

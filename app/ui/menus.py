@@ -8,6 +8,8 @@ from typing import Any
 from PySide6.QtGui import QAction, QActionGroup
 from PySide6.QtWidgets import QMenu
 
+from breathlab.app.ui.help import HelpDialog
+
 
 def add_menus(window: Any) -> None:
     desk = window.desk
@@ -45,6 +47,7 @@ def add_menus(window: Any) -> None:
     visit = window.menuBar().addMenu("V&isit")
     add(visit, "&Zero", "Ctrl+0", window.top.take_zero)
     add(visit, "&Mark", "Ctrl+M", window.top.add_marker)
+    add(visit, "&Stop and review", "", desk.finish)
 
     view = window.menuBar().addMenu("&View")
     for number, title in enumerate(window.rail.titles, 1):
@@ -60,3 +63,6 @@ def add_menus(window: Any) -> None:
 
     tools = window.menuBar().addMenu("&Tools")
     add(tools, "&Dipole model of the ECG…", "", open_dipoles)
+
+    about = window.menuBar().addMenu("&Help")
+    add(about, "&Keys and terms", "F1", lambda: HelpDialog(window).show())

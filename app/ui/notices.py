@@ -47,6 +47,10 @@ class Notice(QFrame):
         else:
             self._expiry.start()
 
+    def drop_complaint(self) -> None:
+        if self.property("look") == "bad" and self._act is None:
+            self.hide()
+
     def _accept(self) -> None:
         if self.objectName() == "notice":
             self.hide()

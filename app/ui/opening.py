@@ -35,6 +35,8 @@ class Opener:
         ask_to_open(self._parent, "Open a recording", folder, kinds, self.open)
 
     def open(self, path: Path, wiring: Wiring | None = None) -> None:
+        self._desk.acted.emit()
+
         def failed(error: Exception) -> None:
             if isinstance(error, RateNeededError | RolesNeededError):
                 self.ask_for_channels(path, wiring)

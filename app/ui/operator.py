@@ -55,7 +55,10 @@ class OperatorWindow(QMainWindow):
         self.setAcceptDrops(True)
         self.opener = Opener(desk, self)
         self.subject = SubjectWindow(desk, self)
-        self.top, self.rail = TopBar(desk), Rail(desk, [step.title for step in STEPS])
+        self.top, self.rail = (
+            TopBar(desk),
+            Rail(desk, [step.title for step in STEPS], self.subject.open),
+        )
         self.notice, self.busy = Notice(desk), Busy(desk)
         self.alarm = Notice(desk, closable=False)
         self.welcome, self.traces = Welcome(desk, self.opener.choose), LiveTraces()
@@ -70,7 +73,9 @@ class OperatorWindow(QMainWindow):
         desk.changed.connect(self._arrange)
         desk.noticed.connect(self.notice.post)
         desk.step_wanted.connect(self.rail.go_to)
-        desk.subject_wanted.connect(self.subject.open)
+        desk.subject_wanted.connect(self.subject.offer)
+        desk.screen_chosen.connect(self.subject.open)
+        desk.acted.connect(self.notice.drop_complaint)
         self.rail.steps.currentRowChanged.connect(self._arrange)
         QApplication.styleHints().colorSchemeChanged.connect(self.retheme)
         self._arrange()

@@ -1,11 +1,12 @@
 """The left edge: the steps of a visit, and a mirror of the subject's window."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFrame, QListWidget
 
 from breathlab.app import vigilance
+from breathlab.app.calibrating import is_guide
 from breathlab.app.ui.channels import say_quality
 from breathlab.app.ui.desk import Desk
 from breathlab.app.ui.subject.view import SceneView
@@ -16,7 +17,9 @@ WIDTH = 176
 
 
 class Rail(QFrame):
-    def __init__(self, desk: Desk, titles: Sequence[str]) -> None:
+    def __init__(
+        self, desk: Desk, titles: Sequence[str], show_subject: Callable[[], object]
+    ) -> None:
         super().__init__()
         self._desk, self.titles = desk, titles
         self.setFixedWidth(WIDTH)
@@ -28,7 +31,7 @@ class Rail(QFrame):
         self.steps.setCurrentRow(0)
         self.mirror = SceneView()
         self.mirror.setFixedHeight(104)
-        show = button("Subject's window", desk.subject_wanted.emit, "Show it to the subject (F2)")
+        show = button("Subject's window", show_subject, "Show it to the subject (F2)")
         mirror = holder(column(self.mirror, margin=4), "card")
         self._turn = 0
         self._qualities = form()
@@ -60,6 +63,8 @@ class Rail(QFrame):
         after = max(
             (self.titles.index(title) + 1 for title in done if title in self.titles), default=0
         )
+        if experiment is None and self._desk.review:
+            after = len(self.titles) - 1
         for index, title in enumerate(self.titles):
             sign = "✓" if title in done else "→" if index == after else "○"
             self.steps.item(index).setText(f"{sign}  {title}")
@@ -74,7 +79,7 @@ def steps_done(desk: Desk) -> set[str]:
     done = {
         "Connect": True,
         "Calibrate": visit.unit is VolumeUnit.LITRES,
-        "Pace": any(not run[0].plan.name.startswith("calibration") for run in runs),
+        "Pace": any(not is_guide(run[0].plan) for run in runs),
         "Model": visit.model is not None and not (experiment and experiment.adaptation.provisional),
         "Feedback": visit.feedback is not None,
     }

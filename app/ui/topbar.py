@@ -53,8 +53,11 @@ class TopBar(QFrame):
         for control in (self.zero, self.note, self.mark, self.stop):
             control.setEnabled(experiment is not None)
         if experiment is None:
-            self.state.value.say("Not connected", "figure")
-            self.state.caption.say("nothing is recorded", "muted")
+            review = self._desk.review
+            self.state.value.say("In review" if review else "Not connected", "figure")
+            self.state.caption.say(
+                review.recording.path.name[:28] if review else "no visit is running", "muted"
+            )
             for one in (self.heart, self.rate, self.tidal, self.lost):
                 one.value.say("–")
             return

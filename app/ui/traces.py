@@ -55,5 +55,8 @@ class LiveTraces(LaneStack):
         excerpt = experiment.excerpt(now_s - PAST_S - 1.5)
         span = now_s - PAST_S, now_s + AHEAD_S
         self.draw(
-            lane, lanes.Stretch(*span, now_s, experiment.channels, experiment.visit, excerpt, raw)
+            lane,
+            lanes.Stretch(
+                *span, now_s, experiment.channels, experiment.visit, excerpt, raw, live=True
+            ),
         )

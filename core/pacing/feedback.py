@@ -21,7 +21,7 @@ class Measure(StrEnum):
 
     @property
     def unit(self) -> str:
-        return "ms" if self is Measure.RSA_AMPLITUDE else "beats/min"
+        return "ms" if self is Measure.RSA_AMPLITUDE else "/min"
 
 
 @dataclass(frozen=True)

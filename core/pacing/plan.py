@@ -92,7 +92,7 @@ class Words:
     hold: str = "Hold"
     exhale: str = "Out"
     paused: str = "Paused. Breathe freely"
-    finished: str = "Finished. Thank you"
+    finished: str = "Done. Breathe freely"
 
     def of(self, cue: Cue) -> str:
         return getattr(self, {Cue.IN: "inhale", Cue.OUT: "exhale"}.get(cue, cue.value))

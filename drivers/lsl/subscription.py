@@ -33,7 +33,6 @@ log = logging.getLogger(__name__)
 class Description:
     """What a stream says about itself. `rate_hz` is 0 if it is irregular."""
 
-    host: str
     content: str
     rate_hz: float
     is_text: bool
@@ -149,6 +148,4 @@ class Subscription:
             units.append(channel.child_value("unit").strip())
             channel = channel.next_sibling("channel")
         is_text = info.channel_format() == self._pylsl.cf_string
-        return Description(
-            info.hostname(), info.type(), info.nominal_srate(), is_text, tuple(labels), tuple(units)
-        )
+        return Description(info.type(), info.nominal_srate(), is_text, tuple(labels), tuple(units))

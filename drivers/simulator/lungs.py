@@ -128,6 +128,8 @@ class Lungs:
             self.dial_l = round(self._fullest_l - self._emptiest_l, 2)
 
     def _intention(self, aim_l: float) -> float:
+        if self._key_left_s >= KEY_PATIENCE_S:
+            self._key_l = self._volume_l
         self._key_left_s = 0.0 if self.key_held else self._key_left_s + STEP_S
         self._key_l += (KEY_DEPTH_L * self.key_held - self._key_l) * STEP_S / KEY_LAG_S
         if self._key_left_s < KEY_PATIENCE_S:

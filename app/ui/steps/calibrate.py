@@ -65,6 +65,7 @@ class CalibrateStep(Step):
         self.procedure, self.outcome = Procedure(), NOT_STARTED
         self._material: Material | None = None
         self._started = False
+        self._accepted: Procedure | None = None
         self._asked: object = None
         self.belts = BeltChecks(desk, desk.guarded(self._belts_changed))
         self.lay_out(
@@ -136,7 +137,7 @@ class CalibrateStep(Step):
         if isinstance(source, Simulator):
             self.dial.say(f"The virtual spirometer shows {source.lungs.dial_l:.2f} l.")
         self.more.setEnabled(self._started and self.desk.experiment is not None)
-        self.accept.setEnabled(self.outcome.fit is not None)
+        self.accept.setEnabled(self.outcome.fit is not None and self.procedure != self._accepted)
         self.check.setEnabled(
             self._started and bool(material and calibrating.is_calibrated(material))
         )
@@ -161,10 +162,13 @@ class CalibrateStep(Step):
         self.board.draw()
 
     def _work_out(self, material: Material, procedure: Procedure) -> None:
-        started = self._started
+        # What was accepted stays on show, although the breathing goes on.
+        kept = (
+            self.outcome if procedure == self._accepted else None if self._started else NOT_STARTED
+        )
 
         def work(_: object) -> tuple[list[BeltCheck], Outcome]:
-            outcome = calibrating.outcome_of(material, procedure) if started else NOT_STARTED
+            outcome = kept or calibrating.outcome_of(material, procedure)
             return calibrating.belt_checks(material, procedure.end_s), outcome
 
         def done(result: tuple[list[BeltCheck], Outcome]) -> None:
@@ -212,16 +216,17 @@ class CalibrateStep(Step):
     def _start(self) -> None:
         if self.desk.experiment is None:
             self.procedure = calibrating.in_hindsight(self.desk.at_hand(), self.procedure)
-            self._started = True
+            self._started, self._accepted = True, None
             span = " to ".join(map(clock, (self.procedure.start_s, self.procedure.end_s)))
             self.desk.tell(f"Fitting the breaths from {span} of the recording.")
             return
+        self._guide()
         start_s = self.desk.experiment.time_s
         self.procedure = replace(self.procedure, start_s=start_s, readings=(), left_out_s=())
-        self._guide()
 
     def _guide(self) -> None:
-        self.desk.pace(load_protocol(calibrating.guide_for(self.procedure.reference)))
+        guide = load_protocol(calibrating.guide_for(self.procedure.reference))
+        self.desk.pace(guide, replacing=calibrating.is_guide)
         self.procedure, self._started = replace(self.procedure, end_s=math.inf), True
         self.reading.setFocus()
 
@@ -251,7 +256,13 @@ class CalibrateStep(Step):
         calibrating.accept(
             material, self._fit(), self.posture.currentText(), self.placement.currentText()
         )
-        self.desk.tell("Calibrated and saved. The volume is now in litres.")
+        self._accepted, advice = self.procedure, self.outcome.advice
+        self.board.draw()
+        self.refresh()
+        doubt = "" if advice.good else f" It was accepted early, though. {advice.text}"
+        self.desk.noticed.emit(
+            f"Calibrated and saved. The volume is now in litres.{doubt}", bool(doubt)
+        )
 
     def _ask_to_load(self) -> None:
         self.desk.at_hand()

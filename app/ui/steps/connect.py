@@ -139,6 +139,11 @@ class ConnectStep(Step):
 
     def _start(self) -> None:
         setup, desk = self._setup(), self.desk
+        if not self.subject.text().strip():
+            if not setup.source.startswith("sim"):
+                self.subject.setFocus()
+                raise UserError("Type the subject's code first. The recording is named after it.")
+            self.subject.setText(f"sim-{setup.seed}")
         send, markers_from = self.lsl_out.isChecked(), self.lsl_markers.text().strip()
 
         def started(experiment: Experiment) -> None:

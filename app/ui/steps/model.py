@@ -25,7 +25,8 @@ from breathlab.app.ui.desk import Desk
 from breathlab.app.ui.dialogs import ask_to_open, ask_to_save
 from breathlab.app.ui.steps.knobs import Knobs
 from breathlab.app.ui.steps.step import Step
-from breathlab.app.ui.widgets import Choice, Label, card, form, row, tick
+from breathlab.app.ui.widgets import Choice, Label, card, explain, form, row, tick
+from breathlab.app.wording import clock
 from breathlab.core.errors import UserError
 from breathlab.core.excerpt import Excerpt
 from breathlab.core.rsa.averaging import StepAverages, average_steps
@@ -109,12 +110,15 @@ class ModelStep(Step):
         )
 
     def _view_card(self) -> QFrame:
-        self.align = Choice([("the actual flank", True), ("the cue", False)]).on_change(
+        self.align = Choice([("the subject's own step", True), ("the cue", False)]).on_change(
             self._read_controls
         )
         self.marker = Choice().on_change(self._read_controls)
         self.trial = QSpinBox(prefix="no. ", minimum=0)
-        self.trial.setSpecialValueText("all")
+        self.trial.setSpecialValueText("all trials")
+        explain(self.align, "Time 0 of each trial: when the subject really moved, or was asked to")
+        explain(self.marker, "The markers whose responses the Evoked page shows")
+        explain(self.trial, "Show one trial by its number, or all of them")
         self.trial.valueChanged.connect(self._read_controls)
         return card("", form(("Align on", self.align), ("Evoked by", row(self.marker, self.trial))))
 
@@ -196,7 +200,8 @@ class ModelStep(Step):
                 raise UserError("The calibration changed during the fit. Press Fit again.")
             self.fitted = fitted
             self._present_model(fitted.fit.model)
-            self.verdict.say(verdict(fitted.fit), "heading")
+            length = clock(fitted.excerpt.end_s - fitted.excerpt.start_s)
+            self.verdict.say(f"Fitted on {length} min. {verdict(fitted.fit)}", "heading")
             self.board.draw()
 
         self.desk.run(

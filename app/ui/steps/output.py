@@ -37,7 +37,7 @@ class DisplayControls(QWidget):
 
     def _move(self) -> None:
         self._desk.remember(subject_screen=self.monitor.value)
-        self._desk.subject_wanted.emit()
+        self._desk.screen_chosen.emit()
 
 
 class SoundControls(QWidget):

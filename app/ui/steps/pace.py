@@ -100,7 +100,9 @@ class PaceStep(Step):
             self._show_run(experiment)
             if self._scorecard is None or self._scorecard.material is not experiment:
                 self._scorecard = Scorecard(experiment)
-            self.scores.draw(score_sheet(self._scorecard.scores(), experiment.visit.unit))
+            visit, scores = experiment.visit, self._scorecard.scores()
+            in_this_unit = [one for one in scores if visit.unit_at(one.take.start_s) is visit.unit]
+            self.scores.draw(score_sheet(in_this_unit, visit.unit))
 
     def _show_run(self, experiment: Experiment) -> None:
         timeline, now_s = experiment.visit.timeline, experiment.time_s
@@ -112,9 +114,10 @@ class PaceStep(Step):
         paced = [block.paced for block in stroke.place.plan.blocks]
         done = sum(paced[: stroke.place.block + 1])
         count = f" ({done} of {sum(paced)})" if done else ""
-        self.status.say(f"{stroke.block.label}{count}, {left}")
+        self.status.say(f"{stroke.place.plan.name}: {stroke.block.label}{count}, {left}")
         self.rate.setEnabled(stroke.block.rate_per_min is not None and not stroke.connecting)
-        rate_per_min = (stroke.block.rate_per_min or 0) * stroke.speed or self.rate.value()
+        steady_per_min = 0 if stroke.connecting else stroke.block.rate_per_min or 0
+        rate_per_min = steady_per_min * stroke.speed or self.rate.value()
         for box, value in (
             (self.rate, rate_per_min),
             (self.deep, 100 * experiment.visit.pacer.depth),

@@ -183,13 +183,15 @@ class ReviewStep(Step):
         review, cursor_s, from_s = self._review, self.board.cursor_s, self._bad_from_s
         self._bad_from_s = None
         if from_s is not None:
-            if from_s != cursor_s:
-                review.edit(review.edits.with_bad(from_s, cursor_s))
+            if from_s == cursor_s:
+                raise UserError("The cursor has not moved, so nothing is marked.")
+            review.edit(review.edits.with_bad(from_s, cursor_s))
+            self.desk.tell("The stretch is marked as bad, and left out of all results.")
         elif review.edits.bad_at(cursor_s):
             review.edit(review.edits.without_bad(cursor_s))
         else:
             self._bad_from_s = cursor_s
-            self.desk.tell("Now click where the bad stretch ends, and press the button again.")
+            self.desk.tell("Now put the cursor where the bad stretch ends, and press X again.")
         self.refresh()
 
     def _history(self, step: Callable[[Review], None]) -> None:
@@ -198,9 +200,15 @@ class ReviewStep(Step):
 
     def _play(self) -> None:
         recording, from_s = playable(self._review.analysis), self._review.in_view_s[0]
+
+        def playing(_: object) -> None:
+            self.desk.step_wanted.emit("Pace")
+            length = clock(recording.duration_s)
+            self.desk.tell(f"Playing {recording.path.name}, which lasts {length}. Stop goes back.")
+
         self.desk.begin(
             lambda: Replay(recording, from_s=from_s),
             recording.subject,
             record=False,
-            then=lambda _: self.desk.step_wanted.emit("Pace"),
+            then=playing,
         )

@@ -34,6 +34,8 @@ class SourceForm(QWidget):
         self.seed = spin(1, 0, 9999, "", 0)
         self.baud.setSpecialValueText("the board's usual")
         self.rate.setSpecialValueText("as the board says")
+        explain(self.seed, "Each number is another virtual subject, always the same one")
+        explain(self.baud, "The speed of the serial link")
         explain(self.rate, "Samples per second. Text lines do not state theirs.")
         self._form = form(
             ("Source", self.source),

@@ -62,7 +62,7 @@ class SceneView(QWidget):
             DISPLAYS.get(self.display, draw_band)(painter, area, scene)
             if feedback:
                 painter.setClipping(False)
-                value = figure(scene.feedback_value) + (
+                value = figure(scene.feedback_value, ".0f", feedback.measure.unit) + (
                     " ✓" * feedback.reached(scene.feedback_value)
                 )
                 self._write(painter, value, QRectF(0.82, 0.24, 0.18, 0.09), 0.065, Ink.TEXT)

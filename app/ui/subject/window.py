@@ -7,17 +7,27 @@ from PySide6.QtWidgets import QWidget
 from breathlab.app.ui.desk import Desk
 from breathlab.app.ui.subject.view import SceneView
 
+IN_A_WINDOW = "window"
+
 
 class SubjectWindow(SceneView):
     def __init__(self, desk: Desk, operator: QWidget) -> None:
         # Without a parent, so that it neither covers the operator's window nor minimises with it.
         super().__init__()
         self._desk, self._operator = desk, operator
+        self._dismissed = False
         self.setWindowTitle("breathlab: subject")
         self.setAttribute(Qt.WidgetAttribute.WA_ShowWithoutActivating)
         self.setMinimumSize(320, 200)
-        self.resize(720, 420)
+        self.resize(480, 280)
+        corner = operator.screen().availableGeometry().bottomLeft()
+        self.move(corner.x() + 8, corner.y() - self.height() - 40)
         self.restoreGeometry(QByteArray.fromBase64(desk.preferences.subject_geometry.encode()))
+
+    def offer(self) -> None:
+        """On a single screen it covers the traces, so there it stays shut once it was closed."""
+        if not self.isVisible() and (self._own_screen() or not self._dismissed):
+            self.open()
 
     def open(self) -> None:
         """Full screen on the chosen or a second monitor; a plain window if there is only one."""
@@ -37,6 +47,7 @@ class SubjectWindow(SceneView):
         self.setCursor(Qt.CursorShape.ArrowCursor)
 
     def closeEvent(self, event: QCloseEvent) -> None:
+        self._dismissed = True
         if not self.isFullScreen():
             self._desk.remember(subject_geometry=self.saveGeometry().toBase64().toStdString())
 
@@ -47,6 +58,3 @@ class SubjectWindow(SceneView):
         named = [screen for screen in screens if chosen and screen.name() == chosen]
         others = [screen for screen in screens if screen is not self._operator.screen()]
         return next(iter(named + others), None)
-
-
-IN_A_WINDOW = "window"

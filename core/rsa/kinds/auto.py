@@ -13,8 +13,8 @@ from breathlab.core.rsa.regression import blend, robust_weights
 from breathlab.core.rsa.training import Training
 from breathlab.core.signals.channels import Array, Mask
 
-SATURATIONS = (0.4, 1.2, 4.0)
-"""In typical flows: from little more than the direction of flow to almost proportional."""
+SATURATIONS = (0.4, 1.2, 12.0)
+"""In typical flows: from little more than the direction of flow to proportional even in a gasp."""
 
 ASYMMETRY = 0.5
 """The expected size of what both directions have in common, beside what is mirrored. Free

@@ -30,6 +30,9 @@ def test_calibrating_from_typed_readings_by_clicks_and_keys(operator, home):
     operator.type(step.posture.lineEdit(), "supine")
     operator.click(step.accept)
     assert experiment.visit.unit is VolumeUnit.LITRES
+    operator.let_pass(20)
+    assert step.outcome.fit.weights == experiment.visit.weights
+    assert not step.accept.isEnabled()
     operator.click(step.check)
     assert "still holds" in operator.notice
     for title in step.board.pages:

@@ -31,6 +31,7 @@ def board(operator, monkeypatch):
         operator.wait_until(lambda: form.source.itemText(0).startswith("Uno"))
         form.source.setCurrentIndex(0)
         form.board.choose("text")
+        operator.type(operator.window.step.subject, "S1")
         yield emulator
         operator.desk.stop()
 

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from PySide6.QtCore import Qt
 
 from breathlab.app.scene import scene_of
 from breathlab.app.ui.subject.view import DISPLAYS
@@ -48,6 +49,8 @@ def test_a_protocol_is_built_in_the_editor_without_toml(operator):
     operator.click(editor.segment.add_tone)
     assert "39 s" in editor.warnings.text()
     assert editor.total.text() == "Total duration 8:16"
+    operator.qtbot.keyClick(editor, Qt.Key.Key_Escape)
+    assert "not saved" in editor.warnings.text()
     operator.click(editor.down)
     operator.click(editor.save)
     assert step.protocol.value == "my-sine-6"
@@ -106,6 +109,9 @@ def test_feedback_reaches_the_subject_and_resonance_offers_a_rate(operator):
     scene = scene_of(experiment)
     assert scene.feedback.goal == 100
     assert scene.feedback_value == pytest.approx(np.ptp(experiment.excerpt(735).ibi_ms), rel=0.2)
+    operator.click(step.train)
+    assert "still running" in operator.notice
+    operator.let_pass(11)
     operator.click(step.train)
     block = experiment.visit.timeline.at(experiment.time_s + 5).block
     assert block.rate_per_min == pytest.approx(step.resonance.best_per_min)
