@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QApplication
 from breathlab.app.ui.operator import OperatorWindow
 from breathlab.core.signals.roles import Wiring
 
-SWITCH_INTERVAL_S = 0.0001
+SWITCH_INTERVAL_S = 0.0005
 """A fit on another thread holds up a frame by this much for each call into Qt. Python's is 5 ms."""
 
 

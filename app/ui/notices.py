@@ -7,7 +7,7 @@ from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QFrame, QProgressBar
 
 from breathlab.app.ui.desk import Desk
-from breathlab.app.ui.widgets import Label, button, restyle, row
+from breathlab.app.ui.widgets import Label, button, column, restyle, row
 
 GOOD_NEWS_MS = 10_000
 QUICK_S = 0.4
@@ -59,13 +59,15 @@ class Notice(QFrame):
 
 
 class Busy(QFrame):
+    """It stands in the rail: beside the traces it would resize them, which costs several frames."""
+
     def __init__(self, desk: Desk) -> None:
         super().__init__()
         self.setObjectName("card")
         self._desk = desk
-        self._title, self._bar = Label(wrap=False), QProgressBar(textVisible=False)
+        self._title, self._bar = Label(), QProgressBar(textVisible=False)
         self.cancel = button("Cancel", self._cancel)
-        self.setLayout(row(self._title, self._bar, self.cancel, margin=6))
+        self.setLayout(column(self._title, self._bar, self.cancel, margin=6))
         self.hide()
 
     def refresh(self) -> None:

@@ -13,7 +13,7 @@ from breathlab.app.ui.desk import Desk
 from breathlab.app.ui.frames import FrameTimer
 from breathlab.app.ui.keys import Keys
 from breathlab.app.ui.menus import add_menus
-from breathlab.app.ui.notices import Busy, Notice
+from breathlab.app.ui.notices import Notice
 from breathlab.app.ui.opening import Opener
 from breathlab.app.ui.rail import Rail
 from breathlab.app.ui.steps.calibrate import CalibrateStep
@@ -59,7 +59,7 @@ class OperatorWindow(QMainWindow):
             TopBar(desk),
             Rail(desk, [step.title for step in STEPS], self.subject.open),
         )
-        self.notice, self.busy = Notice(desk), Busy(desk)
+        self.notice = Notice(desk)
         self.alarm = Notice(desk, closable=False)
         self.welcome, self.traces = Welcome(desk, self.opener.choose), LiveTraces()
         self.watch = Watch(desk, self.notice, self.alarm)
@@ -136,7 +136,7 @@ class OperatorWindow(QMainWindow):
         self._controls = QScrollArea(widgetResizable=True)
         self._controls.setFixedWidth(CONTROLS_WIDTH)
         self._controls.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self._middle = column(self.alarm, self.notice, self.busy)
+        self._middle = column(self.alarm, self.notice)
         self._middle.addWidget(self.welcome, 1)
         self._middle.addWidget(self.traces, 1)
         body = row(self.rail, self._middle, self._controls, margin=8, spacing=8)
@@ -175,6 +175,6 @@ class OperatorWindow(QMainWindow):
                 self.traces.draw_live(ALL_LANES[slot], desk.experiment)
         with desk.guard():  # apart, so that a failing plot cannot silence an alarm
             desk.poll()
-            self.busy.refresh()
+            self.rail.busy.refresh()
             if slot == len(ALL_LANES):
                 self._parts[turn % len(self._parts)].refresh()

@@ -9,6 +9,7 @@ from breathlab.app import vigilance
 from breathlab.app.calibrating import is_guide
 from breathlab.app.ui.channels import say_quality
 from breathlab.app.ui.desk import Desk
+from breathlab.app.ui.notices import Busy
 from breathlab.app.ui.subject.view import SceneView
 from breathlab.app.ui.widgets import Label, button, column, form, holder
 from breathlab.core.breath.amplifier import VolumeUnit
@@ -33,14 +34,14 @@ class Rail(QFrame):
         self.mirror.setFixedHeight(104)
         show = button("Subject's window", show_subject, "Show it to the subject (F2)")
         mirror = holder(column(self.mirror, margin=4), "card")
+        self.busy = Busy(desk)
         self._turn = 0
         self._qualities = form()
         self._qualities.setVerticalSpacing(1)
         self.words: dict[int, Label] = {}
         desk.changed.connect(self._list_channels)
-        self.setLayout(
-            column(self.steps, self._qualities, Label("The subject sees", "muted"), mirror, show)
-        )
+        caption = Label("The subject sees", "muted")
+        self.setLayout(column(self.steps, self.busy, self._qualities, caption, mirror, show))
 
     def go_to(self, title: str) -> None:
         self.steps.setCurrentRow(self.titles.index(title))
