@@ -5,7 +5,7 @@ only on the second or so of signal around it: no artefact or gap can linger in a
 """
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 import scipy
@@ -29,7 +29,8 @@ BACKGROUND_POINTS = 40
 MIN_RESOLUTION_STEPS = 3  # a complex's steepest step, in multiples of its smallest
 
 
-class Complex(NamedTuple):
+@dataclass(slots=True, eq=False)  # not frozen, which takes several times as long to make
+class Complex:
     """A burst of energy in the QRS band. Amplitudes are in the unit of the ECG."""
 
     time_s: float  # the middle of the burst
@@ -46,7 +47,8 @@ class Complex(NamedTuple):
 
     def likeness(self, other: "Complex") -> float:
         """The correlation of the two shapes, aligned on whichever wave fits better."""
-        return max(self.up.shape.dot(other.up.shape), self.down.shape.dot(other.down.shape))
+        up, down = self.up.shape.dot(other.up.shape), self.down.shape.dot(other.down.shape)
+        return float(up if up > down else down)
 
 
 class ComplexFinder:
@@ -89,14 +91,16 @@ class ComplexFinder:
         return round(duration_s * self._rate_hz)
 
     def _average_down(self, ecg: Array) -> Array:
-        ecg = np.where(np.isfinite(ecg), ecg, np.nan)
+        if np.isinf(ecg).any():
+            ecg = np.where(np.isinf(ecg), np.nan, ecg)
         if self._stride == 1:
             return ecg
         ecg = np.concatenate((self._leftover, ecg))
         whole = len(ecg) - len(ecg) % self._stride
         self._leftover = ecg[whole:]
-        # einsum, because sum is slow along a short axis.
-        return np.einsum("ij->i", ecg[:whole].reshape(-1, self._stride)) / self._stride
+        # Phase by phase, because a sum along a short axis is slow.
+        first, *others = (ecg[n : whole : self._stride] for n in range(self._stride))
+        return sum(others, first) / self._stride
 
     def _advance(self, new_steps: Array) -> list[Complex]:
         self._steps = np.concatenate((self._steps, new_steps))

@@ -153,5 +153,6 @@ class Rhythm:
         self._strengths.append(c.strength)
         self._level = median_low(self._strengths)
         self._last, self.last_s = c, c.time_s
-        self._doubtful = [later for later in self._doubtful if later.time_s > c.time_s]
+        if self._doubtful:
+            self._doubtful = [later for later in self._doubtful if later.time_s > c.time_s]
         return Selected(c, continuous)

@@ -1,6 +1,7 @@
 """The time, height and shape of the tallest upward and downward wave of each complex."""
 
-from typing import NamedTuple, TypeAlias
+from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +16,8 @@ CREST_SHARE = 0.5  # the upper part of its height, by which it is timed
 SHAPE_LAGS_S = np.linspace(-0.09, 0.09, 19)
 
 
-class Wave(NamedTuple):
+@dataclass(slots=True, eq=False)
+class Wave:
     time_s: float
     height: float  # above its higher foot, in the unit of the ECG; never negative
     shape: Array  # the QRS band around it, of length 1: a dot product is a correlation
