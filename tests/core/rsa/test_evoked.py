@@ -86,4 +86,8 @@ def test_a_slowing_with_a_gasp_is_recovered_from_single_trials_with_half_the_err
         np.sqrt(np.nanmean((responses.changes.courses - true_ms)[:, found.times_s > 0] ** 2))
         for responses in (found.raw, found.corrected)
     )
+    true_size_ms = true_ms[:, (found.times_s >= 2) & (found.times_s <= 6)].mean()
+    print(f"RMS error: raw {raw_ms:.0f}, corrected {corrected_ms:.0f} ms.", end=" ")
+    print(f"Size: true {true_size_ms:.0f}, raw {found.raw.size.value:.0f},", end=" ")
+    print(f"corrected {found.corrected.size.value:.0f} ms.")
     assert corrected_ms <= raw_ms / 2
