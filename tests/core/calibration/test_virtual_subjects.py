@@ -51,6 +51,7 @@ def test_a_guided_calibration_leaves_at_most_5_percent_error_on_20_subjects():
         outcome = outcome_of(experiment, guided(experiment))
         assert outcome.advice.good, outcome.advice
         errors.append(later_error(experiment, truth, outcome.fit.weights))
+    print(f"Tidal volume error: median {np.median(errors):.1%}, worst {max(errors):.1%}")
     assert np.median(errors) <= 0.05
 
 
