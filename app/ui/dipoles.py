@@ -15,10 +15,11 @@ from breathlab.app.ui.desk import Desk
 from breathlab.app.ui.dialogs import ask_to_open, ask_to_save
 from breathlab.app.ui.tasks import explanation
 from breathlab.app.ui.theme import colour
-from breathlab.app.ui.widgets import Label, button, column, holder, row
+from breathlab.app.ui.widgets import Label, button, column, holder, row, spin
 from breathlab.core.errors import UserError
-from breathlab.drivers.formats import open_recording
-from breathlab.drivers.recording import Recording
+from breathlab.core.signals.roles import Wiring
+from breathlab.drivers.recording import MAX_RATE_HZ, RateNeededError, Recording
+from breathlab.drivers.sidecar import open_edited
 
 DEEPEST_SHADE = 170
 """Of 255, so that the figures stay legible."""
@@ -69,6 +70,12 @@ class DipoleWindow(QDialog):
         self.overview = Label("Open a multi-lead recording or a table of one QRS.")
         self.problem = Label(look="bad")
         self.problem.hide()
+        self._path = Path()
+        self.rate = spin(0, 0, MAX_RATE_HZ, "Hz", 2)
+        self.rate.setSpecialValueText("not known")
+        self.use_rate = button("Use this rate", self._open_at_rate)
+        self._rate_row = holder(row(self.rate, self.use_rate, None))
+        self._rate_row.hide()
         self.example = button("Simulated example", lambda: self._solve(example))
         self.save = button("Save matrix…", self._ask_to_save)
         self.apply = button("Apply a matrix…", self._ask_for_matrix, "One from an earlier file")
@@ -80,8 +87,9 @@ class DipoleWindow(QDialog):
         self.tabs = QTabWidget()
         self._lay_out()
 
-    def open_file(self, path: Path) -> None:
-        self._solve(lambda: open_recording(path))
+    def open_file(self, path: Path, wiring: Wiring | None = None) -> None:
+        self._path = path
+        self._solve(lambda: open_edited(path, wiring)[0])
 
     def apply_matrix(self, path: Path) -> None:
         if recording := self._recording:
@@ -110,7 +118,11 @@ class DipoleWindow(QDialog):
         opener = button("Open…", self._ask_for_file, look="primary")
         buttons = row(opener, self.example, None, self.save, self.apply)
         caveat = Label(charts.CAVEAT, "muted")
-        self.setLayout(column(buttons, self.overview, self.problem, self.tabs, caveat, margin=10))
+        self.setLayout(
+            column(
+                buttons, self.overview, self.problem, self._rate_row, self.tabs, caveat, margin=10
+            )
+        )
         for part in (self.tabs, self.save, self.apply):
             part.setEnabled(False)
         self.resize(1240, 680)
@@ -135,7 +147,18 @@ class DipoleWindow(QDialog):
             self._recording, solution = result
             self._present(solution)
 
-        self._desk.run("Fitting dipoles", work, done, lambda error: self._warn(explanation(error)))
+        def failed(error: Exception) -> None:
+            if isinstance(error, RateNeededError):
+                self._rate_row.show()
+                self._warn(f"{self._path.name} does not state its sampling rate. Type it in.")
+            else:
+                self._warn(explanation(error))
+
+        self._rate_row.hide()
+        self._desk.run("Fitting dipoles", work, done, failed)
+
+    def _open_at_rate(self) -> None:
+        self.open_file(self._path, Wiring(self.rate.value() or None))
 
     def _warn(self, message: str) -> None:
         self.problem.say(message)

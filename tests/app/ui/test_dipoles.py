@@ -1,5 +1,7 @@
+import numpy as np
 from PySide6.QtGui import QAction
 
+from breathlab.app.dipoles import example
 from breathlab.app.ui.dipoles import DipoleWindow
 
 
@@ -28,3 +30,19 @@ def test_the_tool_fits_the_example_and_saves_and_applies_its_matrix(operator, tm
     operator.settle()
     assert "saved matrix" in tool.overview.text()
     assert not tool.problem.isVisible()
+
+
+def test_the_tool_asks_for_a_rate_that_the_file_does_not_state(operator, tmp_path):
+    leads = example()
+    names = ",".join(channel.name for channel in leads.channels)
+    table = np.transpose(leads.chunk(0, 10))
+    np.savetxt(tmp_path / "leads.csv", table, "%.5f", ",", header=names, comments="")
+    tool = DipoleWindow(operator.desk, operator.window)
+    tool.show()
+    tool.open_file(tmp_path / "leads.csv")
+    operator.settle()
+    assert tool.solution is None
+    tool.rate.setValue(leads.channels[0].rate_hz)
+    operator.click(tool.use_rate)
+    assert tool.leads.table.rowCount() == 30
+    assert not tool.rate.isVisible()
