@@ -19,9 +19,10 @@ from breathlab.core.history import History
 from breathlab.core.pacing.pacer import PacingStarted
 from breathlab.core.pipeline import WARM_UP_S, Pipeline
 from breathlab.core.rsa.filter import RsaFilter
-from breathlab.core.rsa.fitting import Fit
+from breathlab.core.rsa.fitting import Fit, Validation
 from breathlab.core.rsa.kinds import KINDS
 from breathlab.core.rsa.model import RsaModel
+from breathlab.core.rsa.trials import Ruling
 from breathlab.core.signals.channels import GRID_HZ, GRID_ROLES, Array, Role
 from breathlab.core.signals.gaps import Gap, GapFinder
 from breathlab.core.signals.roles import require_signal
@@ -75,6 +76,17 @@ class Analysis:
                 total, summed_with = self.excerpt.summed(weights), weights
             measures.append(measure(breath, self.excerpt, total, weights))
         return measures
+
+    @property
+    def rulings(self) -> tuple[Ruling, ...]:
+        return self.visit.rulings + self.edits.rulings
+
+    @property
+    def validation(self) -> Validation | None:
+        """None for a model that was loaded, or set by hand."""
+        if self.fit and self.fitted_on:
+            return Validation.of(self.fit, self.fitted_on)
+        return self.edits.validation if self.model == self.edits.model else None
 
     def with_edits(self, excerpt: Excerpt) -> Excerpt:
         ecg = {channel.name for channel in self.recording.channels if channel.role is Role.ECG}

@@ -21,7 +21,7 @@ from breathlab.core.breath.baseline import (
 )
 from breathlab.core.calibration.record import Calibration
 from breathlab.core.errors import UserError
-from breathlab.core.events import Event, Marker, Modelled, Setting, Weighted, Zeroed
+from breathlab.core.events import Event, Marker, Modelled, Setting, TrialRuled, Weighted, Zeroed
 from breathlab.core.excerpt import Excerpt
 from breathlab.core.history import History
 from breathlab.core.pacing.feedback import LOOK_BACK_S, present_value
@@ -29,7 +29,9 @@ from breathlab.core.pacing.pacer import Action, PacingChanged, PacingStarted
 from breathlab.core.pacing.plan import Cue
 from breathlab.core.pacing.protocol import Protocol
 from breathlab.core.pipeline import WARM_UP_S, Pipeline, Results
+from breathlab.core.rsa.fitting import Validation
 from breathlab.core.rsa.model import RsaModel
+from breathlab.core.rsa.trials import Ruling
 from breathlab.core.signals.channels import Array, Chunk
 from breathlab.core.signals.gaps import Gap, GapFinder
 from breathlab.core.signals.ring import Ring
@@ -105,6 +107,10 @@ class Experiment:
         place, feedback = self.visit.timeline.at(self.time_s).place, self.visit.feedback
         return bool((place and place.plan.has_tones) or (feedback and feedback.tone))
 
+    @property
+    def rulings(self) -> tuple[Ruling, ...]:
+        return self.visit.rulings
+
     def excerpt(self, start_s: float = 0.0) -> Excerpt:
         with self._lock:
             return self._history.since(start_s)
@@ -168,13 +174,18 @@ class Experiment:
             self.happen(lambda now_s: Weighted(now_s, weights, zero, calibration))
             self.adaptation.start_over()
 
-    def use_model(self, model: RsaModel | None, weights: Weights) -> bool:
+    def use_model(
+        self, model: RsaModel | None, weights: Weights, validation: Validation | None = None
+    ) -> bool:
         """False if the `weights` that the model was made for are no longer in force."""
         with self._lock:
             if weights == self.visit.weights:
                 self.adaptation.provisional = False
-                self.happen(lambda now_s: Modelled(now_s, model))
+                self.happen(lambda now_s: Modelled(now_s, model, validation))
             return weights == self.visit.weights
+
+    def overrule(self, ruling: Ruling) -> None:
+        self.happen(lambda now_s: TrialRuled(now_s, ruling))
 
     def pace(self, protocol: Protocol) -> None:
         with self._lock:

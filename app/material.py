@@ -6,7 +6,9 @@ from breathlab.core.breath.amplifier import VolumeUnit, Weights
 from breathlab.core.breath.measures import BreathMeasures, measure
 from breathlab.core.calibration.record import Calibration
 from breathlab.core.excerpt import Excerpt
+from breathlab.core.rsa.fitting import Validation
 from breathlab.core.rsa.model import RsaModel
+from breathlab.core.rsa.trials import Ruling
 from breathlab.core.signals.channels import Channel
 from breathlab.core.visit import Visit
 
@@ -29,11 +31,18 @@ class Material(Protocol):
     def in_view_s(self) -> tuple[float, float]:
         """The stretch that the traces show."""
 
+    @property
+    def rulings(self) -> tuple[Ruling, ...]: ...
+
     def excerpt(self, start_s: float = 0.0) -> Excerpt: ...
 
     def weigh(self, weights: Weights, calibration: Calibration | None = None) -> None: ...
 
-    def use_model(self, model: RsaModel | None, weights: Weights) -> bool: ...
+    def use_model(
+        self, model: RsaModel | None, weights: Weights, validation: Validation | None = None
+    ) -> bool: ...
+
+    def overrule(self, ruling: Ruling) -> None: ...
 
 
 def latest_breaths(material: Material, count: int, within_s: float) -> list[BreathMeasures]:

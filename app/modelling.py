@@ -25,34 +25,13 @@ class Stretch(Enum):
     THREE_MINUTES = "The last 3 minutes"
     IN_VIEW = "What is in view"
 
-
-@dataclass(frozen=True)
-class Selection:
-    """`left_out_s` and `taken_in_s` hold the start times of the trials that were clicked."""
-
-    stretch: Stretch = Stretch.EVERYTHING
-    left_out_s: tuple[float, ...] = ()
-    taken_in_s: tuple[float, ...] = ()
-
-    def toggled(self, trial: Trial) -> "Selection":
-        out, back = (
-            tuple(start_s for start_s in some if start_s != trial.start_s)
-            for some in (self.left_out_s, self.taken_in_s)
-        )
-        if trial.used:
-            return Selection(self.stretch, (*out, trial.start_s), back)
-        return Selection(self.stretch, out, (*back, trial.start_s))
-
     def excerpt(self, material: Material) -> Excerpt:
         start_s, end_s = self._span(material)
         return material.excerpt(start_s).between(start_s, end_s)
 
-    def trials(self, material: Material, excerpt: Excerpt) -> list[Trial]:
-        return step_trials(excerpt, material.visit.timeline, self.left_out_s, self.taken_in_s)
-
     def _span(self, material: Material) -> tuple[float, float]:
         now_s = material.time_s
-        match self.stretch:
+        match self:
             case Stretch.LAST_RUN:
                 run = material.visit.timeline.runs(now_s)[-1:]
                 if not run:
@@ -80,15 +59,19 @@ def weights_of(material: Material) -> Weights:
     return material.visit.weights
 
 
-def usable(material: Material, selection: Selection) -> Excerpt:
-    """The selected stretch, with the beats of the trials that are left out made invalid."""
-    excerpt = selection.excerpt(material)
-    unused = [trial for trial in selection.trials(material, excerpt) if not trial.used]
+def trials_of(material: Material, excerpt: Excerpt) -> list[Trial]:
+    return step_trials(excerpt, material.visit.timeline, material.rulings)
+
+
+def usable(material: Material, stretch: Stretch) -> Excerpt:
+    """The stretch, with the beats of the trials that are left out made invalid."""
+    excerpt = stretch.excerpt(material)
+    unused = [trial for trial in trials_of(material, excerpt) if not trial.used]
     return excerpt.without([(trial.start_s, trial.end_s) for trial in unused])
 
 
-def fit_selection(material: Material, selection: Selection, kind: str) -> Fitted:
-    weights, excerpt = weights_of(material), usable(material, selection)
+def fit_stretch(material: Material, stretch: Stretch, kind: str) -> Fitted:
+    weights, excerpt = weights_of(material), usable(material, stretch)
     return Fitted(fit_excerpt(excerpt, weights, kind), excerpt, weights)
 
 

@@ -128,7 +128,7 @@ def description(recording: Recording, gaps: Iterable[Gap]) -> dict[str, Any]:
 
 
 def summary(analysis: Analysis) -> dict[str, Any]:
-    excerpt, fit, model = analysis.excerpt, analysis.fit, analysis.model
+    excerpt, validation, model = analysis.excerpt, analysis.validation, analysis.model
     return {
         "format": SUMMARY_FORMAT,
         "version": version("breathlab"),
@@ -144,7 +144,7 @@ def summary(analysis: Analysis) -> dict[str, Any]:
         "mean_corrected_ibi_ms": _mean(excerpt.corrected_ibi_ms),
         "indices": asdict(indices(excerpt, analysis.visit.weights)),
         "evoked": list(_evoked_by_label(analysis)),
-        "explained_unseen": fit and fit.explained,
+        "explained_unseen": validation and validation.explained,
         "model": model and asdict(model),
     }
 

@@ -13,7 +13,9 @@ from breathlab.core.calibration.record import Calibration
 from breathlab.core.edits import Edits
 from breathlab.core.errors import UserError
 from breathlab.core.excerpt import Excerpt
+from breathlab.core.rsa.fitting import Validation
 from breathlab.core.rsa.model import RsaModel
+from breathlab.core.rsa.trials import Ruling
 from breathlab.core.signals.channels import Array, Channel, Role, index_of
 from breathlab.core.signals.roles import Wiring
 from breathlab.core.visit import Visit
@@ -61,6 +63,10 @@ class Review:
     @property
     def time_s(self) -> float:
         return self.recording.duration_s
+
+    @property
+    def rulings(self) -> tuple[Ruling, ...]:
+        return self.analysis.rulings
 
     def excerpt(self, start_s: float = 0.0) -> Excerpt:
         return self.analysis.excerpt.between(start_s, math.inf)
@@ -129,14 +135,19 @@ class Review:
 
     def weigh(self, weights: Weights, calibration: Calibration | None = None) -> None:
         require_channels(weights, self.channels)
-        self.edit(replace(self.edits, calibration=calibration, model=None))
+        self.edit(replace(self.edits, calibration=calibration, model=None, validation=None))
 
-    def use_model(self, model: RsaModel | None, weights: Weights) -> bool:
+    def use_model(
+        self, model: RsaModel | None, weights: Weights, validation: Validation | None = None
+    ) -> bool:
         if weights != self.visit.weights or self.edits.calibration != self._basis[0]:
             return False
         self.visit.model = model
-        self.edit(replace(self.edits, model=model))
+        self.edit(replace(self.edits, model=model, validation=validation))
         return True
+
+    def overrule(self, ruling: Ruling) -> None:
+        self.edit(replace(self.edits, rulings=(*self.edits.rulings, ruling)))
 
     def save(self) -> None:
         EDITS.save(edits_path(self.recording.path), self.edits)

@@ -10,7 +10,9 @@ from breathlab.core.calibration.record import Calibration
 from breathlab.core.excerpt import Excerpt
 from breathlab.core.heart.beats import RPeak
 from breathlab.core.heart.tachogram import LONGEST_IBI_MS, Tachogram
+from breathlab.core.rsa.fitting import Validation
 from breathlab.core.rsa.model import RsaModel
+from breathlab.core.rsa.trials import Ruling
 from breathlab.core.signals.channels import Array, Mask
 from breathlab.core.signals.gaps import Gap
 from breathlab.core.signals.roles import Wiring
@@ -23,7 +25,8 @@ SAME_BEAT_S = 0.05
 class Edits:
     """`confirmed_s` are beats whose interval is right although it looks suspect.
 
-    A `calibration` or `model` replaces the recording's own for its whole length.
+    A `calibration` or `model` replaces the recording's own for its whole length. The model has
+    a `validation` if it was fitted to this recording.
     """
 
     added_s: tuple[float, ...] = ()
@@ -33,6 +36,8 @@ class Edits:
     calibration: Calibration | None = None
     model: RsaModel | None = None
     wiring: Wiring | None = None
+    validation: Validation | None = None
+    rulings: tuple[Ruling, ...] = ()
 
     def adding(self, time_s: float) -> "Edits":
         added_s = (*_apart(self.added_s, time_s), time_s)

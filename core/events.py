@@ -10,7 +10,9 @@ from breathlab.core.breath.amplifier import Weights
 from breathlab.core.calibration.record import Calibration
 from breathlab.core.pacing.feedback import Feedback
 from breathlab.core.pacing.pacer import PacingChanged, PacingStarted
+from breathlab.core.rsa.fitting import Validation
 from breathlab.core.rsa.model import RsaModel
+from breathlab.core.rsa.trials import Ruling
 from breathlab.core.signals.gaps import Gap
 
 
@@ -43,6 +45,13 @@ class Weighted:
 class Modelled:
     time_s: float
     model: RsaModel | None
+    validation: Validation | None = None
+
+
+@dataclass(frozen=True)
+class TrialRuled:
+    time_s: float
+    ruling: Ruling
 
 
 @dataclass(frozen=True)
@@ -54,4 +63,4 @@ class FeedbackSet:
 Setting: TypeAlias = Zeroed | Weighted | Modelled
 """The events that change what the pipeline computes."""
 
-Event: TypeAlias = Setting | Marker | Gap | PacingStarted | PacingChanged | FeedbackSet
+Event: TypeAlias = Setting | Marker | Gap | PacingStarted | PacingChanged | FeedbackSet | TrialRuled

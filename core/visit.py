@@ -5,11 +5,12 @@ from collections.abc import Iterable, Sequence
 
 from breathlab.core.breath.amplifier import VolumeUnit, Weights, plain_weights
 from breathlab.core.calibration.record import Calibration
-from breathlab.core.events import Event, FeedbackSet, Marker, Modelled, Weighted, Zeroed
+from breathlab.core.events import Event, FeedbackSet, Marker, Modelled, TrialRuled, Weighted, Zeroed
 from breathlab.core.pacing.feedback import Feedback
 from breathlab.core.pacing.pacer import Pacer, PacingChanged, PacingStarted
 from breathlab.core.pacing.timeline import Timeline
 from breathlab.core.rsa.model import RsaModel
+from breathlab.core.rsa.trials import Ruling
 from breathlab.core.signals.channels import Channel
 
 MOST_MARKERS = 100_000
@@ -25,6 +26,7 @@ class Visit:
         self.model: RsaModel | None = None
         self.feedback: Feedback | None = None
         self.pacer = Pacer()
+        self.rulings: tuple[Ruling, ...] = ()
         self.markers: deque[Marker] = deque(maxlen=MOST_MARKERS)
         for event in events:
             self.apply(event)
@@ -67,6 +69,8 @@ class Visit:
                 self.model = event.model
             case FeedbackSet():
                 self.feedback = event.feedback
+            case TrialRuled():
+                self.rulings += (event.ruling,)
             case Marker():
                 self.markers.append(event)
             case PacingStarted() | PacingChanged():

@@ -29,20 +29,20 @@ FARTHEST_ROOT_RAD_S = 12.0
 LITTLE_EXPLAINED = 0.1
 
 
-def verdict(fit: Fit) -> str:
-    if not fit.model.branches:
+def verdict(model: RsaModel, explained: float) -> str:
+    if not model.branches:
         return (
             "There is little RSA to find: breathing does not predict this heart period reliably. "
             "Nothing is corrected."
         )
-    share = figure(abs(fit.explained), ".0%")
-    if fit.explained < 0:
+    share = figure(abs(explained), ".0%")
+    if explained < 0:
         return (
             f"On beats it did not see, this model adds {share} to the variance of the heart "
             "period. Choose another kind."
         )
     removes = f"On beats it did not see, the model removes {share} of the heart period's variance."
-    if fit.explained < LITTLE_EXPLAINED:
+    if explained < LITTLE_EXPLAINED:
         return f"{removes} It finds little RSA, so the correction is of little use."
     return removes
 

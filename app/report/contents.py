@@ -45,7 +45,7 @@ def summary(analysis: Analysis) -> Iterator[Section]:
 
 
 def _headlines(analysis: Analysis) -> Iterator[Headline]:
-    excerpt, fit = analysis.excerpt, analysis.fit
+    excerpt = analysis.excerpt
     yield Headline(clock(analysis.recording.duration_s), "duration")
     if (valid := np.isfinite(excerpt.ibi_ms)).any():
         yield Headline(figure(MS_PER_MIN / float(known_mean(excerpt.ibi_ms))), "beats/min, mean")
@@ -54,8 +54,8 @@ def _headlines(analysis: Analysis) -> Iterator[Headline]:
         yield Headline(figure(share, ".1%"), "of intervals valid")
     if periods_s := [b.end_s - b.onset_s for b in excerpt.breaths if math.isfinite(b.end_s)]:
         yield Headline(figure(60 / float(np.median(periods_s)), ".1f"), "breaths/min, median")
-    if fit:
-        yield Headline(figure(fit.explained, ".0%"), "of variance removed")
+    if validation := analysis.validation:
+        yield Headline(figure(validation.explained, ".0%"), "of variance removed")
 
 
 SECTIONS: tuple[Callable[[Analysis], Iterable[Section]], ...] = (

@@ -40,8 +40,8 @@ MOST_LABELS_DRAWN = 4
 
 def step_averages(analysis: Analysis) -> Iterator[Section]:
     excerpt, visit = analysis.excerpt, analysis.visit
-    trials = step_trials(excerpt, visit.timeline) if excerpt.beats and visit.weights else []
-    if not trials:
+    trials = step_trials(excerpt, visit.timeline, analysis.rulings)
+    if not (trials and excerpt.beats and visit.weights):
         return
     listed = abridged(replace(trial_sheet(trials), note=""))
     try:
@@ -61,11 +61,12 @@ def rsa_model(analysis: Analysis) -> Iterator[Section]:
         yield Section("RSA model", [f"There is no model, so nothing is corrected. {why}"])
         return
     paragraphs, exhibits = [f"Model: {model_title(model)}."], list[Exhibit]()
-    if fit and fitted_on and (weights := analysis.visit.weights_at(fitted_on.end_s)):
-        paragraphs.append(verdict(fit))
-        exhibits += quality_exhibits(fitted_on, weights, fit)
+    if validation := analysis.validation:
+        paragraphs.append(verdict(model, validation.explained))
     else:
-        paragraphs.append("It was chosen beforehand, so this report does not test it.")
+        paragraphs.append("It was loaded or set by hand, so this report does not test it.")
+    if fit and fitted_on and (weights := analysis.visit.weights_at(fitted_on.end_s)):
+        exhibits += quality_exhibits(fitted_on, weights, fit)
     if model.branches:
         exhibits += filter_exhibits(model)
         if analysis.visit.unit is not VolumeUnit.LITRES:

@@ -117,7 +117,7 @@ def _review(analysis: Analysis) -> Iterator[str]:
 
 
 def _correction(analysis: Analysis) -> Iterator[str]:
-    model, fit, fitted_on = analysis.model, analysis.fit, analysis.fitted_on
+    model, validation = analysis.model, analysis.validation
     if model is None:
         return
     name = f"model “{model_title(model)}”"
@@ -128,15 +128,19 @@ def _correction(analysis: Analysis) -> Iterator[str]:
         "Respiratory sinus arrhythmia was predicted from the respiratory flow by a causal filter "
         f"({name}; after Strasburger, 1979) and subtracted from each heart period."
     )
-    if fit is None or fitted_on is None:
-        yield "The model had been chosen beforehand, and was applied unchanged."
+    if validation is None:
+        yield "The model was loaded or set by hand, and was not tested on this recording."
         return
-    whole = fitted_on.end_s >= analysis.found.end_s
-    stretch = "the whole recording" if whole else f"the first {fitted_on.end_s:.0f} s"
+    start_s, end_s, explained = validation.start_s, validation.end_s, validation.explained
+    if start_s > 0:
+        stretch = f"the stretch from {start_s:.0f} to {end_s:.0f} s"
+    else:
+        whole = end_s >= analysis.found.end_s
+        stretch = "the whole recording" if whole else f"the first {end_s:.0f} s"
     yield (
         f"In {FOLDS}-fold blocked cross-validation on {stretch} "
-        f"({len(fit.held_out.times_s)} beats), it {'removed' if fit.explained >= 0 else 'added'} "
-        f"{figure(abs(fit.explained), '.0%')} of the heart period's variance above {TREND_HZ} Hz."
+        f"({validation.beats} beats), it {'removed' if explained >= 0 else 'added'} "
+        f"{figure(abs(explained), '.0%')} of the heart period's variance above {TREND_HZ} Hz."
     )
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from breathlab.core.errors import UserError
+from breathlab.core.excerpt import Excerpt
 from breathlab.core.rsa.kinds import KINDS
 from breathlab.core.rsa.model import RsaModel
 from breathlab.core.rsa.quality import HeldOut
@@ -27,6 +28,21 @@ class Fit:
         It is at most 1, and negative where the correction adds variance.
         """
         return 1 - self.held_out.relative_error_variance
+
+
+@dataclass(frozen=True)
+class Validation:
+    """What is kept of a fit beside its model: the stretch, and `Fit.explained` on its beats."""
+
+    start_s: float
+    end_s: float
+    beats: int
+    explained: float
+
+    @classmethod
+    def of(cls, fit: Fit, fitted_on: Excerpt) -> "Validation":
+        beats = len(fit.held_out.times_s)
+        return cls(float(fitted_on.start_s), float(fitted_on.end_s), beats, float(fit.explained))
 
 
 def fit_model(volume: Array, times_s: Array, ibi_ms: Array, kind: str = "auto") -> Fit:

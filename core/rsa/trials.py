@@ -66,25 +66,26 @@ class Trial:
         return self.take.end_s
 
 
+@dataclass(frozen=True)
+class Ruling:
+    """The user's word on the trial that starts at `start_s`."""
+
+    start_s: float
+    used: bool
+
+
 def step_trials(
-    excerpt: Excerpt,
-    timeline: Timeline,
-    left_out_s: Sequence[float] = (),
-    taken_in_s: Sequence[float] = (),
+    excerpt: Excerpt, timeline: Timeline, rulings: Sequence[Ruling] = ()
 ) -> list[Trial]:
-    """The step trials that end within the excerpt. The user overrules by their start times."""
+    """The step trials that end within the excerpt. A trial's last ruling overrules the rules."""
     trials = []
     for take in timeline.takes:
         if take.block.shape == "step" and excerpt.start_s < take.end_s <= excerpt.end_s:
             edges = _edges(take)
             reason = _fault(excerpt, take, edges)
-            wanted = reason is None or _is_among(take, taken_in_s)
-            trials.append(Trial(take, edges, wanted and not _is_among(take, left_out_s), reason))
+            ruled = [one.used for one in rulings if abs(one.start_s - take.start_s) < SAME_START_S]
+            trials.append(Trial(take, edges, ruled[-1] if ruled else reason is None, reason))
     return trials
-
-
-def _is_among(take: Take, starts_s: Sequence[float]) -> bool:
-    return any(abs(start_s - take.start_s) < SAME_START_S for start_s in starts_s)
 
 
 def _edges(take: Take) -> tuple[Edge, ...]:

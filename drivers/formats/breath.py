@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from breathlab.core.errors import UserError
-from breathlab.core.events import Event, FeedbackSet, Marker, Modelled, Weighted, Zeroed
+from breathlab.core.events import Event, FeedbackSet, Marker, Modelled, TrialRuled, Weighted, Zeroed
 from breathlab.core.pacing.pacer import PacingChanged, PacingStarted
 from breathlab.core.signals.channels import Array, Channel, Chunk
 from breathlab.core.signals.gaps import Gap
@@ -38,6 +38,7 @@ EVENT_KINDS: dict[str, type[Event]] = {
     "pacing_started": PacingStarted,
     "pacing_changed": PacingChanged,
     "feedback": FeedbackSet,
+    "trial": TrialRuled,
 }
 _KIND_OF = {kind: name for name, kind in EVENT_KINDS.items()}
 

@@ -46,7 +46,8 @@ def test_every_model_can_be_drawn(breathed, kind):
 )
 def test_the_verdict(model, scale, words):
     period_ms = np.array([-30.0, 30.0])
-    assert words in verdict(Fit(model, HeldOut(np.arange(2.0), period_ms, scale * period_ms)))
+    fit = Fit(model, HeldOut(np.arange(2.0), period_ms, scale * period_ms))
+    assert words in verdict(model, fit.explained)
 
 
 def test_the_comparison_shows_what_a_smoother_costs():

@@ -19,7 +19,7 @@ from breathlab.app.charts.trials import (
     trial_sheet,
 )
 from breathlab.app.material import Material
-from breathlab.app.modelling import Fitted, Selection, Stretch
+from breathlab.app.modelling import Fitted, Stretch
 from breathlab.app.ui.board import Board, Page
 from breathlab.app.ui.desk import Desk
 from breathlab.app.ui.dialogs import ask_to_open, ask_to_save
@@ -33,10 +33,11 @@ from breathlab.core.rsa.averaging import StepAverages, average_steps
 from breathlab.core.rsa.coefficients import coefficients
 from breathlab.core.rsa.comparison import Ranking, compare
 from breathlab.core.rsa.evoked import evoked
+from breathlab.core.rsa.fitting import Validation
 from breathlab.core.rsa.indices import indices
 from breathlab.core.rsa.kinds import KIND_TITLES
 from breathlab.core.rsa.model import RsaModel
-from breathlab.core.rsa.trials import Trial
+from breathlab.core.rsa.trials import Ruling, Trial
 from breathlab.drivers.folders import safe_name, user_folder
 from breathlab.drivers.models import MODELS
 from breathlab.drivers.protocols import load_protocol
@@ -49,7 +50,7 @@ REDRAW_EVERY_S = 10
 class Shown:
     """All that the pages need of the controls. They are worked out off the GUI thread."""
 
-    selection: Selection = Selection()  # noqa: RUF009 - frozen, so it can be shared
+    stretch: Stretch = Stretch.EVERYTHING
     on_flank: bool = True
     by_hand: RsaModel | None = None
     marker: str | None = None
@@ -133,7 +134,6 @@ class ModelStep(Step):
         model = material.visit.model if material else None
         if material is not self._material:
             self._material, self.fitted, self._rankings = material, None, []
-            self.shown = replace(self.shown, selection=Selection(self.stretch.value))
             self.verdict.say("")
         if model != self._model and (self.shown.by_hand is None or model is None):
             self._present_model(model)
@@ -152,7 +152,7 @@ class ModelStep(Step):
         state: tuple[object, ...] = (
             self.shown,
             model,
-            material and (id(material), material.time_s // REDRAW_EVERY_S),
+            material and (id(material), material.rulings, material.time_s // REDRAW_EVERY_S),
         )
         state += (self.desk.review and id(self.desk.review.analysis),)
         if state != self._drawn:
@@ -169,7 +169,7 @@ class ModelStep(Step):
     def _read_controls(self) -> None:
         self.shown = replace(
             self.shown,
-            selection=replace(self.shown.selection, stretch=self.stretch.value),
+            stretch=self.stretch.value,
             on_flank=self.align.value,
             marker=self.marker.value,
             trial=self.trial.value() - 1 if self.trial.value() else None,
@@ -184,8 +184,9 @@ class ModelStep(Step):
         self.refresh()
 
     def _toggle_trial(self, index: int) -> None:
-        selection = self.shown.selection.toggled(self._trials[index])
-        self.shown = replace(self.shown, selection=selection)
+        trial = self._trials[index]
+        with self.desk.guard():
+            self.desk.at_hand().overrule(Ruling(trial.start_s, not trial.used))
         self.refresh()
 
     def _set_adapting(self) -> None:
@@ -193,26 +194,28 @@ class ModelStep(Step):
         adaptation.keep_adapting, adaptation.kind = self.adapt.isChecked(), self.kind.value
 
     def _fit(self) -> None:
-        material, selection, kind = self.desk.at_hand(), self.shown.selection, self.kind.value
+        material, stretch, kind = self.desk.at_hand(), self.shown.stretch, self.kind.value
 
         def done(fitted: Fitted) -> None:
-            if not material.use_model(fitted.fit.model, fitted.weights):
+            validation = Validation.of(fitted.fit, fitted.excerpt)
+            if not material.use_model(fitted.fit.model, fitted.weights, validation):
                 raise UserError("The calibration changed during the fit. Press Fit again.")
             self.fitted = fitted
             self._present_model(fitted.fit.model)
             length = clock(fitted.excerpt.end_s - fitted.excerpt.start_s)
-            self.verdict.say(f"Fitted on {length} min. {verdict(fitted.fit)}", "heading")
+            words = verdict(fitted.fit.model, validation.explained)
+            self.verdict.say(f"Fitted on {length} min. {words}", "heading")
             self.board.draw()
 
         self.desk.run(
-            "Fitting the model", lambda _: modelling.fit_selection(material, selection, kind), done
+            "Fitting the model", lambda _: modelling.fit_stretch(material, stretch, kind), done
         )
 
     def _compare(self) -> None:
-        material, selection = self.desk.at_hand(), self.shown.selection
+        material, stretch = self.desk.at_hand(), self.shown.stretch
 
         def work(progress: Progress) -> list[Ranking]:
-            excerpt = modelling.usable(material, selection)
+            excerpt = modelling.usable(material, stretch)
             return compare(*excerpt.for_fitting(modelling.weights_of(material)), progress)
 
         def done(rankings: list[Ranking]) -> None:
@@ -267,14 +270,14 @@ class ModelStep(Step):
 
     def _averages(self) -> list[Exhibit]:
         shown, material = self.shown, self.desk.at_hand()
-        excerpt = shown.selection.excerpt(material)
-        averages = self._averaged(excerpt, shown.selection.trials(material, excerpt))
+        excerpt = shown.stretch.excerpt(material)
+        averages = self._averaged(excerpt, modelling.trials_of(material, excerpt))
         return average_exhibits(averages, step_response_of(shown.by_hand or material.visit.model))
 
     def _trial_sheets(self) -> list[Exhibit]:
         shown, material = self.shown, self.desk.at_hand()
-        excerpt = shown.selection.excerpt(material)
-        self._trials = trials = shown.selection.trials(material, excerpt)
+        excerpt = shown.stretch.excerpt(material)
+        self._trials = trials = modelling.trials_of(material, excerpt)
         if trials and not any(trial.used for trial in trials):
             return [trial_sheet(trials)]
         return [trial_sheet(trials), extremes_sheet(self._averaged(excerpt, trials))]
@@ -293,9 +296,7 @@ class ModelStep(Step):
 
     def _indices(self) -> list[Exhibit]:
         material = self.desk.at_hand()
-        return [
-            index_sheet(indices(self.shown.selection.excerpt(material), material.visit.weights))
-        ]
+        return [index_sheet(indices(self.shown.stretch.excerpt(material), material.visit.weights))]
 
     def _evoked(self) -> list[Exhibit]:
         shown, material = self.shown, self.desk.at_hand()
@@ -304,7 +305,7 @@ class ModelStep(Step):
         ]
         if not markers:
             raise UserError("There are no markers yet. Press Mark, or run a protocol with tones.")
-        return evoked_exhibits(evoked(shown.selection.excerpt(material), markers), shown.trial)
+        return evoked_exhibits(evoked(shown.stretch.excerpt(material), markers), shown.trial)
 
 
 def _standing(model: RsaModel | None, automatic: bool) -> str:

@@ -1,8 +1,10 @@
 import json
 
 import numpy as np
+import pytest
 from PySide6.QtCore import Qt
 
+from breathlab.app.modelling import Stretch
 from breathlab.core.pacing.protocol import Segment
 from breathlab.core.pacing.shapes.trials import Step
 from tests.virtual import breathlab, columns, protocol_of
@@ -12,6 +14,13 @@ def page(operator, title):
     operator.window.step.board.turn_to(title)
     operator.settle()
     return operator.window.step.board.pages[title]
+
+
+def click_trial(operator, index):
+    table = page(operator, "Trials").views[0].table
+    cell = table.visualItemRect(table.item(index, 0)).center()
+    operator.qtbot.mouseClick(table.viewport(), Qt.MouseButton.LeftButton, pos=cell)
+    operator.settle()
 
 
 def curves(view):
@@ -29,11 +38,8 @@ def test_a_model_is_fitted_inspected_changed_saved_and_loaded(operator, home, tm
         operator.click(operator.window.top.mark)
     operator.let_pass(70)
 
-    table = page(operator, "Trials").views[0].table
-    assert table.rowCount() == 4
-    cell = table.visualItemRect(table.item(1, 0)).center()
-    operator.qtbot.mouseClick(table.viewport(), Qt.MouseButton.LeftButton, pos=cell)
-    operator.settle()
+    assert page(operator, "Trials").views[0].table.rowCount() == 4
+    click_trial(operator, 1)
     step.kind.choose("third-order")
     operator.click(step.fit)
     fitted = experiment.visit.model
@@ -68,6 +74,33 @@ def test_a_model_is_fitted_inspected_changed_saved_and_loaded(operator, home, tm
     operator.go_to("Model").load(saved)
     assert other.visit.model == by_hand
     assert "sim-1" in operator.notice
+
+
+def test_clicked_trials_and_a_fit_made_in_review_reach_the_report(operator, tmp_path):
+    path = operator.seat().recorder.path
+    operator.desk.pace(protocol_of(Segment(Step(), repeat=4, rest_s=15)))
+    operator.let_pass(200)
+    operator.go_to("Model")
+    click_trial(operator, 1)
+    operator.click(operator.window.top.stop)
+    step = operator.go_to("Model")
+    click_trial(operator, 2)
+    step.stretch.choose(Stretch.THREE_MINUTES)
+    operator.settle()
+    operator.click(step.fit)
+
+    assert breathlab("analyze", path, "--out", tmp_path) == 0
+    report = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "2 of 4 used" in report
+    assert f"on the stretch from {step.fitted.excerpt.start_s:.0f} to" in report
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert summary["explained_unseen"] == pytest.approx(step.fitted.fit.explained)
+
+    step.knobs.boxes[0].stepBy(10)
+    operator.settle()
+    operator.click(step.use)
+    assert breathlab("analyze", path, "--out", tmp_path) == 0
+    assert json.loads((tmp_path / "summary.json").read_text())["explained_unseen"] is None
 
 
 def test_a_chosen_model_stays_unless_it_is_to_keep_adapting(operator):

@@ -16,7 +16,7 @@ from breathlab.core.pacing.shapes.rhythms import Sine
 from breathlab.core.pacing.shapes.trials import Step
 from breathlab.core.rsa.averaging import average_steps
 from breathlab.core.rsa.ensemble import Ensemble
-from breathlab.core.rsa.trials import Fault, step_trials
+from breathlab.core.rsa.trials import Fault, Ruling, step_trials
 from breathlab.core.signals.channels import GRID_HZ, Role
 from breathlab.drivers.simulator.heart import EXHALATION, INHALATION, step_response
 from breathlab.drivers.simulator.person import Person
@@ -178,7 +178,8 @@ def test_rules_leave_trials_out_and_the_user_overrules_them():
     ]
     assert average_steps(excerpt, trials, on_flank=True).inhalation.count == 2
 
-    trials = step_trials(excerpt, timeline, [0], [48, 144, 192, 288])
+    taken_in = [Ruling(start_s, True) for start_s in (0, 48, 144, 192, 288)]
+    trials = step_trials(excerpt, timeline, [*taken_in, Ruling(0, False)])
     assert [row[-1] for row in trial_sheet(trials).rows[:3]] == [
         "no: your choice",
         "yes, despite failed pacing",
@@ -201,7 +202,7 @@ def test_without_usable_trials_the_user_is_told_what_to_do():
 def test_a_trial_without_any_data_can_be_taken_in_and_shown():
     timeline = timeline_of(Step(hold_s=20))
     empty = Excerpt(0.0, {}, np.full(60 * GRID_HZ, np.nan), [], [])
-    averages = average_steps(empty, step_trials(empty, timeline, (), [0]), on_flank=True)
+    averages = average_steps(empty, step_trials(empty, timeline, [Ruling(0, True)]), on_flank=True)
     assert extremes_sheet(averages).rows[1][1:] == ("–", "–")
     assert all(np.isfinite(c.ranges()).all() for c in average_exhibits(averages, lambda *a: a[1]))
 
