@@ -7,13 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
+from breathlab.app import doubts
 from breathlab.app.adaptation import fit_excerpt
 from breathlab.core.breath.amplifier import Weights, plain_weights, require_channels
 from breathlab.core.breath.baseline import quiet_breath_scale
 from breathlab.core.breath.measures import BreathMeasures, measure
 from breathlab.core.edits import Edits, edited
 from breathlab.core.errors import UserError
-from breathlab.core.events import Event, Modelled, Setting, Weighted
+from breathlab.core.events import Event, Marker, Modelled, Setting, Weighted
 from breathlab.core.excerpt import Excerpt
 from breathlab.core.history import History
 from breathlab.core.pacing.pacer import PacingStarted
@@ -23,9 +24,10 @@ from breathlab.core.rsa.fitting import Fit, Validation
 from breathlab.core.rsa.kinds import KINDS
 from breathlab.core.rsa.model import RsaModel
 from breathlab.core.rsa.trials import Ruling
-from breathlab.core.signals.channels import GRID_HZ, GRID_ROLES, Array, Role
+from breathlab.core.signals.channels import GRID_HZ, GRID_ROLES, Array, Role, index_of
 from breathlab.core.signals.gaps import Gap, GapFinder
 from breathlab.core.signals.roles import require_signal
+from breathlab.core.signals.triggers import triggers
 from breathlab.core.visit import Visit
 from breathlab.drivers.recording import Recording
 
@@ -77,6 +79,11 @@ class Analysis:
             measures.append(measure(breath, self.excerpt, total, weights))
         return measures
 
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        signals = doubts.about_signals(self.recording, self.visit.weights)
+        return *self.notes, *signals, *doubts.about_correction(self.excerpt)
+
     @property
     def rulings(self) -> tuple[Ruling, ...]:
         return self.visit.rulings + self.edits.rulings
@@ -115,25 +122,36 @@ def analyze(
     require_signal(recording.channels, recording.column_numbers)
     if isinstance(model, str) and model not in KINDS:
         raise UserError(f"There is no RSA model '{model}'. Use one of: {', '.join(KINDS)}.")
-    events = _events(recording, edits, fit_until_s)
+    events, notes = _events(recording, edits, fit_until_s), recording.warnings
+    try:
+        events = sorted([*events, *_pulse_markers(recording)], key=lambda event: event.time_s)
+    except UserError as error:
+        notes += (str(error),)
     visit = Visit(recording.channels, events)
     found, known, gaps = _run(recording, events, fit_until_s, progress)
     if visit.weighings:  # the raw sum before the first weighing has no unit to report in
         first = visit.weighings[0]
         before = found.between(0.0, first.time_s)
         before.volume[:] = before.summed(first.weights) - first.zero
-    analysis = Analysis(recording, visit, found, gaps, edits, recording.warnings)
+    analysis = Analysis(recording, visit, found, gaps, edits, notes)
+
+    def uncorrected(why: str) -> Analysis:
+        return replace(analysis, notes=(*notes, f"RSA is not removed. {why}"))
 
     weights = visit.weights_at(fit_until_s)
-    if weights is None or not found.beats or not len(found.volume):
-        return analysis
+    if why := doubts.why_no_model(recording, weights, found):
+        return uncorrected(why)
+    assert weights is not None
     if isinstance(model, RsaModel):
-        return analysis.with_model(model, weights)
+        if fit_until_s < math.inf:
+            notes += ("The model is given and not fitted, so --fit-until does not change it.",)
+        return replace(analysis, notes=notes).with_model(model, weights)
     known = analysis.with_edits(known)
     try:
         fit = fit_excerpt(known, weights, model)
     except UserError as error:
-        return replace(analysis, notes=(*analysis.notes, f"RSA is not removed. {error}"))
+        cut = fit_until_s < recording.duration_s
+        return uncorrected(f"--fit-until leaves {fit_until_s:g} s to fit on. " * cut + str(error))
     return replace(analysis.with_model(fit.model, weights), fit=fit, fitted_on=known)
 
 
@@ -166,6 +184,19 @@ def _events(recording: Recording, edits: Edits, until_s: float) -> list[Event]:
         else:
             others.append(event)
     return [Weighted(0.0, weights, zero, calibration), *others]
+
+
+def _pulse_markers(recording: Recording) -> list[Marker]:
+    """Those of the marker channel, unless the file is an export that lists them already."""
+    if (index := index_of(Role.MARKER, recording.channels)) is None:
+        return []
+    starts_s = np.arange(0, recording.duration_s, STEP_S)
+    pulses = triggers(
+        recording.channels[index],
+        lambda: (recording.read(index, start_s, start_s + STEP_S) for start_s in starts_s),
+    )
+    listed = {(round(e.time_s, 3), e.label) for e in recording.events if isinstance(e, Marker)}
+    return [Marker(at_s, label) for at_s, label in pulses if (round(at_s, 3), label) not in listed]
 
 
 def _first_look(recording: Recording, weights: Weights, until_s: float) -> tuple[Weights, float]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from breathlab.app.outputs import refuse_foreign
+from breathlab.app.outputs import REPORT_OPENING, refuse_foreign, refuse_shared
 from breathlab.core.errors import UserError
 from breathlab.core.heart.beats import BeatDetector
 from breathlab.core.heart.dipoles.direct import Direct, solve_direct
@@ -30,6 +30,7 @@ OPENINGS = {
     "transfer_matrix.json": MATRIX_OPENING,
     "transfer_matrix.csv": "lead,noise,",
     "sources.csv": "time_ms,source,moment,",
+    "report.html": REPORT_OPENING,
 }
 SUMMARY_FORMAT = 1
 
@@ -151,6 +152,7 @@ def save_matrix(matrix: TransferMatrix, path: Path) -> None:
 
 def write_results(solution: Solution, folder: Path) -> None:
     """Without an inverse solution, sources.csv has its header alone."""
+    refuse_shared(folder, "beats.csv")
     for name, opening in OPENINGS.items():
         refuse_foreign(folder / name, opening)
     matrix = solution.matrix

@@ -21,7 +21,16 @@ from breathlab.core.breath.baseline import (
 )
 from breathlab.core.calibration.record import Calibration
 from breathlab.core.errors import UserError
-from breathlab.core.events import Event, Marker, Modelled, Setting, TrialRuled, Weighted, Zeroed
+from breathlab.core.events import (
+    Event,
+    Marker,
+    Modelled,
+    RateMeasured,
+    Setting,
+    TrialRuled,
+    Weighted,
+    Zeroed,
+)
 from breathlab.core.excerpt import Excerpt
 from breathlab.core.history import History
 from breathlab.core.pacing.feedback import LOOK_BACK_S, present_value
@@ -37,6 +46,7 @@ from breathlab.core.signals.gaps import Gap, GapFinder
 from breathlab.core.signals.ring import Ring
 from breathlab.core.visit import Visit
 from breathlab.drivers.acquisition import Acquisition
+from breathlab.drivers.boards.rate import disagree
 from breathlab.drivers.formats.breath import Header
 from breathlab.drivers.recorder import Recorder
 from breathlab.drivers.recording import MAX_HOURS
@@ -108,6 +118,14 @@ class Experiment:
         return bool((place and place.plan.has_tones) or (feedback and feedback.tone))
 
     @property
+    def wrong_rate_hz(self) -> float | None:
+        """The board's measured rate, if that is not the one it states."""
+        measured_hz = self.source.measured_rate_hz
+        return (
+            measured_hz if measured_hz and disagree(self.channels[0].rate_hz, measured_hz) else None
+        )
+
+    @property
     def rulings(self) -> tuple[Ruling, ...]:
         return self.visit.rulings
 
@@ -144,6 +162,8 @@ class Experiment:
                 self._history.extend(self._pipeline.finish())
                 for gap in self._gaps.finish():
                     self._note(gap)
+                if wrong_hz := self.wrong_rate_hz:
+                    self._note(RateMeasured(self.time_s, wrong_hz))
                 self.stopped = True
         if self.recorder:
             self.recorder.close()

@@ -30,6 +30,7 @@ OPENINGS = {
     "breaths.csv": "onset_s,peak_s,",
     "summary.json": '{"format":',
 }
+REPORT_OPENING = "<!doctypehtml><!--breathlab-->"
 OPENING_BYTES = 100
 
 Table = dict[str, list[float]]
@@ -70,6 +71,7 @@ BREATH_COLUMNS: dict[str, Callable[[BreathMeasures], float]] = {
 
 def write_outputs(analysis: Analysis, folder: Path) -> dict[str, Any]:
     """Returns the summary."""
+    refuse_shared(folder, "transfer_matrix.json")
     for name, opening in OPENINGS.items():
         path = folder / name
         if path.resolve() == analysis.recording.path.resolve():
@@ -82,15 +84,25 @@ def write_outputs(analysis: Analysis, folder: Path) -> dict[str, Any]:
     return figures
 
 
-def refuse_foreign(path: Path, opening: str) -> None:
+def is_foreign(path: Path, opening: str) -> bool:
     """Only an earlier result, known by how it begins, may be replaced. Others may be recordings."""
     try:
         with path.open("rb") as file:
             start = file.read(OPENING_BYTES).translate(None, b" \r\n").removeprefix(BOM_UTF8)
     except OSError:
-        return  # there is none, or writing says what is wrong
-    if start and not start.startswith(opening.encode()):
+        return False  # there is none, or writing says what is wrong
+    return bool(start) and not start.startswith(opening.encode())
+
+
+def refuse_foreign(path: Path, opening: str) -> None:
+    if is_foreign(path, opening):
         raise UserError(f"{path} exists, and was not made by breathlab. Choose another place.")
+
+
+def refuse_shared(folder: Path, others: str) -> None:
+    """An analysis and a dipole fit both write summary.json. `others` is a file of the other."""
+    if (folder / others).is_file() and (folder / "summary.json").is_file():
+        raise UserError(f"{folder} holds the results of another command. Choose another folder.")
 
 
 def beat_table(analysis: Analysis) -> Table:
@@ -119,6 +131,7 @@ def description(recording: Recording, gaps: Iterable[Gap]) -> dict[str, Any]:
                 "role": c.role,
                 "rate_hz": c.rate_hz,
                 "unit": c.unit,
+                "inverted": c.inverted,
                 "samples": len(s),
             }
             for c, s in zip(recording.channels, recording.samples, strict=True)
@@ -133,18 +146,19 @@ def summary(analysis: Analysis) -> dict[str, Any]:
         "format": SUMMARY_FORMAT,
         "version": version("breathlab"),
         **description(analysis.recording, analysis.gaps),
-        "warnings": analysis.notes,
+        "warnings": analysis.warnings,
         "volume_unit": analysis.visit.unit,
         "beats": len(excerpt.beats),
         "valid_beats": int(np.isfinite(excerpt.ibi_ms).sum()),
         "breaths": len(excerpt.breaths),
-        "mean_rate_per_min": _mean(m.rate_per_min for m in analysis.breaths),
+        "mean_rate_per_min": 1 / _mean(1 / m.rate_per_min for m in analysis.breaths),
         "mean_tidal_volume_l": _mean(map(BREATH_COLUMNS["tidal_volume_l"], analysis.breaths)),
         "mean_ibi_ms": _mean(excerpt.ibi_ms),
         "mean_corrected_ibi_ms": _mean(excerpt.corrected_ibi_ms),
         "indices": asdict(indices(excerpt, analysis.visit.weights)),
         "evoked": list(_evoked_by_label(analysis)),
         "explained_unseen": validation and validation.explained,
+        "fitted_s": validation and (validation.start_s, validation.end_s),
         "model": model and asdict(model),
     }
 

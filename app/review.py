@@ -40,6 +40,7 @@ class Review:
         if wiring not in (None, Wiring()):
             self.edits = replace(self.edits, wiring=wiring)
         self.analysis = analyze(self.recording, progress=progress, edits=self.edits)
+        self.first_warnings = self.analysis.warnings
         self.in_view_s = 0.0, min(FIRST_VIEW_S, self.time_s)
         self.done: list[Edits] = []
         self.undone: list[Edits] = []

@@ -3,13 +3,14 @@
 import logging
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from itertools import count
 from pathlib import Path
 from typing import Any
 
 from breathlab.app.analysis import Progress, analyze
-from breathlab.app.outputs import refuse_foreign, write_outputs
+from breathlab.app.outputs import REPORT_OPENING, is_foreign, refuse_foreign, write_outputs
 from breathlab.core.errors import UserError
 from breathlab.core.rsa.indices import Indices, Variability
 from breathlab.core.rsa.model import RsaModel
@@ -69,13 +70,19 @@ class Job:
     report: bool = True
 
     def run(self, progress: Progress | None = None) -> Summary:
+        report = self.folder / "report.html"
+        if self.report:
+            refuse_foreign(report, REPORT_OPENING)
         recording, edits = open_edited(self.path, self.wiring)
         analysis = analyze(recording, self.model, self.fit_until_s, progress, edits)
         summary = write_outputs(analysis, self.folder)
         if self.report:
             from breathlab.app.report import write_report  # its charts take time to import
 
-            write_report(analysis, self.folder / "report.html")
+            write_report(analysis, report)
+        elif not is_foreign(report, REPORT_OPENING):
+            with suppress(OSError):
+                report.unlink()  # it would pass for the report of these results
         return summary
 
 
@@ -89,7 +96,8 @@ class Outcome:
 
 def folder_names(paths: Sequence[Path]) -> list[str]:
     """Each file's stem. One that came before, in any letter case, is numbered from 2."""
-    stems = [path.stem if path.stem.strip(". ") else safe_name(path.name) for path in paths]
+    unpacked = (Path(path.stem) if path.suffix.lower() == ".gz" else path for path in paths)
+    stems = [path.stem if path.stem.strip(". ") else safe_name(path.name) for path in unpacked]
     own, taken, names = {stem.casefold() for stem in stems}, {TABLE}, []
     for name in stems:
         if name.casefold() in taken:

@@ -27,7 +27,7 @@ def alarm(experiment: Experiment) -> str:
 
 def wrong_rate(experiment: Experiment) -> str:
     """Empty unless the board is measured to run at another rate than it states."""
-    measured_hz = experiment.source.measured_rate_hz
+    measured_hz = experiment.wrong_rate_hz
     return rate_advice(experiment.channels[0].rate_hz, measured_hz) if measured_hz else ""
 
 

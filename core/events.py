@@ -55,6 +55,14 @@ class TrialRuled:
 
 
 @dataclass(frozen=True)
+class RateMeasured:
+    """By the computer's clock, the board runs at this rate and not at the one it was said to."""
+
+    time_s: float
+    rate_hz: float
+
+
+@dataclass(frozen=True)
 class FeedbackSet:
     time_s: float
     feedback: Feedback | None
@@ -63,4 +71,6 @@ class FeedbackSet:
 Setting: TypeAlias = Zeroed | Weighted | Modelled
 """The events that change what the pipeline computes."""
 
-Event: TypeAlias = Setting | Marker | Gap | PacingStarted | PacingChanged | FeedbackSet | TrialRuled
+Event: TypeAlias = (
+    Setting | Marker | Gap | PacingStarted | PacingChanged | FeedbackSet | TrialRuled | RateMeasured
+)

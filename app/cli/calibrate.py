@@ -19,7 +19,7 @@ from breathlab.core.calibration.weighting import Weighting, weigh_breaths
 from breathlab.core.errors import UserError
 from breathlab.core.signals.channels import Array, Channel, Role, index_of
 from breathlab.core.signals.filters import resampled
-from breathlab.core.signals.roles import Wiring, listing, usual_role, wire
+from breathlab.core.signals.roles import Wiring, listing, rivalries, usual_role, wire
 from breathlab.drivers.formats import open_recording
 from breathlab.drivers.recording import RateNeededError, Recording
 from breathlab.drivers.spreadsheet import to_json
@@ -42,8 +42,8 @@ def run(arguments: Namespace) -> None:
 
 def _from_table(arguments: Namespace) -> dict[str, Any]:
     table = read_table(arguments.breaths)
-    channels = [Channel(name, 1, usual_role(name)) for name in table.names]
-    channels = list(wire(channels, wiring_from(arguments), table.numbers))
+    labelled, wiring = [Channel(n, 1, usual_role(n)) for n in table.names], wiring_from(arguments)
+    channels = wire(labelled, wiring, table.numbers)
     order = (*BELTS, Role.VOLUME)
     named = [channel.role for channel in channels]
     if len(channels) == 3 and all(
@@ -60,6 +60,7 @@ def _from_table(arguments: Namespace) -> dict[str, Any]:
     whole = np.isfinite(rows).all(axis=1)
     for warning in (
         *table.warnings,
+        *rivalries(labelled, channels, wiring),
         *(f"Line {n} lacks a value, and is left out." for n in table.lines[~whole]),
     ):
         warn(warning)

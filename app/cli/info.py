@@ -16,10 +16,8 @@ def run(arguments: Namespace) -> None:
     if arguments.json:
         print(to_json(description(recording, gaps)))
         return
-    lost_s = sum(gap.duration_s for gap in gaps)
-    print(
-        f"{recording.path.name}: {recording.duration_s:g} s; {len(gaps)} gaps, {lost_s:g} s in all"
-    )
+    longest = f", the longest {max(gap.duration_s for gap in gaps):g} s" if gaps else ""
+    print(f"{recording.path.name}: {recording.duration_s:g} s; {len(gaps)} gaps{longest}")
     width = max(len(channel.name) for channel in recording.channels)
     for channel, samples in zip(recording.channels, recording.samples, strict=True):
         print(

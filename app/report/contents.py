@@ -37,7 +37,7 @@ def summary(analysis: Analysis) -> Iterator[Section]:
         f"Subject {subject}." if subject else "The recording has no subject code.",
         f"Heartbeats found: {len(excerpt.beats)}. Breaths found: {len(excerpt.breaths)}.",
     ]
-    if analysis.notes:
+    if analysis.warnings:
         words.append("There are warnings: see Data quality.")
     shown = excerpt.beats or np.isfinite(excerpt.volume).any()
     charts = [with_time_axis(overview(analysis))] if shown else []

@@ -4,23 +4,18 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 
-import numpy as np
-
 from breathlab.app.analysis import Analysis
 from breathlab.app.charts.chart import Sheet
+from breathlab.app.doubts import MOST_WINDOWS, spot_checks
 from breathlab.app.report.document import MOST_ROWS, Section, abridged
 from breathlab.app.wording import clock, figure
-from breathlab.core.signals.quality import BREATHING_WINDOW_S, Quality, assess, window_s
-from breathlab.drivers.recording import Recording
-
-MOST_WINDOWS = 30
-"""Of a channel. A long recording is sampled evenly, and not read once more as a whole."""
+from breathlab.core.signals.quality import Quality
 
 
 def data_quality(analysis: Analysis) -> Iterator[Section]:
-    paragraphs = [f"Warning: {note}" for note in analysis.notes[:MOST_ROWS]]
-    if len(analysis.notes) > MOST_ROWS:
-        paragraphs.append(f"Further warnings: {len(analysis.notes) - MOST_ROWS}.")
+    paragraphs = [f"Warning: {note}" for note in analysis.warnings[:MOST_ROWS]]
+    if len(analysis.warnings) > MOST_ROWS:
+        paragraphs.append(f"Further warnings: {len(analysis.warnings) - MOST_ROWS}.")
     if not analysis.gaps:
         paragraphs.append("No samples are missing.")
     sheets = [_beats(analysis), _gaps(analysis), _bad_stretches(analysis)]
@@ -40,25 +35,11 @@ def _channels(analysis: Analysis) -> Sheet:
             figure(sum(g.duration_s for g in analysis.gaps if channel.name in g.channels), ".2f"),
             _shares(states),
         )
-        for channel, states in zip(recording.channels, _states(recording), strict=True)
+        for channel, states in zip(recording.channels, spot_checks(recording), strict=True)
     ]
     note = f"Signal: a spot check at up to {MOST_WINDOWS} evenly spread times."
     header = "Channel", "Role", "Unit", "Rate (Hz)", "Missing (s)", "Signal"
     return Sheet("Channels", header, rows, note)
-
-
-def _states(recording: Recording) -> list[Counter[Quality]]:
-    """How often each channel is in each state. A file is quickest to read in the order of time."""
-    duration_s = recording.duration_s
-    count = min(math.ceil(duration_s / BREATHING_WINDOW_S), MOST_WINDOWS)
-    states = [Counter[Quality]() for _ in recording.channels]
-    for end_s in np.linspace(duration_s, 0, count, endpoint=False)[::-1]:
-        for index, channel in enumerate(recording.channels):
-            if channel.role:
-                state = assess(recording.read(index, end_s - window_s(channel), end_s), channel)
-                if state is not Quality.WAITING:
-                    states[index][state] += 1
-    return states
 
 
 def _shares(states: Counter[Quality]) -> str:

@@ -14,6 +14,7 @@ from breathlab.core.signals.channels import Array, Channel
 from breathlab.core.signals.quality import BREATHING_WINDOW_S
 from breathlab.core.signals.roles import Wiring, require_signal, wire
 from breathlab.drivers.formats import open_recording
+from breathlab.drivers.formats.retimed import measured_rate_hz
 from breathlab.drivers.recording import MAX_RATE_HZ, RateNeededError
 
 DRAWING_RATE_HZ = 200.0
@@ -26,6 +27,7 @@ class Glimpse:
     channels: tuple[Channel, ...]
     samples: tuple[Array, ...]
     needs_rate: bool
+    measured_hz: float | None
 
 
 def glimpse(path: Path) -> Glimpse:
@@ -33,7 +35,8 @@ def glimpse(path: Path) -> Glimpse:
         recording, needs_rate = open_recording(path), False
     except RateNeededError:
         recording, needs_rate = open_recording(path, Wiring(DRAWING_RATE_HZ)), True
-    return Glimpse(path, recording.channels, recording.chunk(0, BREATHING_WINDOW_S), needs_rate)
+    samples, measured_hz = recording.chunk(0, BREATHING_WINDOW_S), measured_rate_hz(recording)
+    return Glimpse(path, recording.channels, samples, needs_rate or bool(measured_hz), measured_hz)
 
 
 class ImportDialog(QDialog):
@@ -51,11 +54,14 @@ class ImportDialog(QDialog):
         self.table = ChannelTable()
         channels = wire(seen.channels, before) if before and before.complete else seen.channels
         self.table.list_channels(channels)
-        self.rate = spin((before and before.rate_hz) or 0, 0, MAX_RATE_HZ, "Hz", 2)
+        self.rate = spin(
+            (before and before.rate_hz) or seen.measured_hz or 0, 0, MAX_RATE_HZ, "Hz", 2
+        )
         self.rate.setSpecialValueText("not known")
         self.problem = Label(look="bad")
         self.confirm = button("Open", self._confirm, look="primary")
-        rate = (Label("The file does not state its sampling rate. In Hz:", wrap=False), self.rate)
+        doubt = "states a wrong" if seen.measured_hz else "does not state its"
+        rate = (Label(f"The file {doubt} sampling rate. In Hz:", wrap=False), self.rate)
         footer = row(
             *(rate if seen.needs_rate else ()), None, button("Cancel", self.close), self.confirm
         )

@@ -64,7 +64,7 @@ class Opener:
         desk.remember(recent=tuple(dict.fromkeys((path, *desk.preferences.recent)))[:MOST_RECENT])
         desk.step_wanted.emit("Review")
         desk.changed.emit()
-        if review.analysis.notes:
-            desk.noticed.emit(" ".join(review.analysis.notes), True)
+        if review.first_warnings:
+            desk.noticed.emit(" ".join(review.first_warnings), True)
         if review.edits.wiring and review.edits.wiring.complete:
             review.save()  # so that the question is asked only once

@@ -20,8 +20,9 @@ _LABELS = (
     (Role.CHEST, r"rsp\w*|resp(bit)?|respir\w*|rip|pzt|belt|breath|breathing|atmung|呼吸"),
     (Role.MARKER, r"markers?|trigger|trig|events?"),
 )
-# "Respiration rate" and "ECG quality" are figures derived from a signal, not the signal.
-_DERIVED = r"rate|bpm|quality|peaks|amplitude|phase"
+# "Respiration rate", "Chest temp" and "Blood flow" are not the signals that they mention.
+_OTHER = r"rate|bpm|quality|peaks|amplitude|phase|count|temp|temperatur\w*|blood"
+_OTHER_UNITS = r"(br?|r)pm|(1|breaths?|beats?)? ?/ ?min|(°|deg)? ?[cf]"
 
 
 class RolesNeededError(UserError):
@@ -50,11 +51,18 @@ def role_named(name: str) -> Role:
         raise UserError(f"'{name}' is no role. Use one of: {', '.join(Role)}.") from None
 
 
-def usual_role(label: str) -> Role | None:
+def usual_role(label: str, unit: str = "") -> Role | None:
+    rank = _rank(label)
+    is_other = re.fullmatch(_OTHER_UNITS, unit.strip(), re.IGNORECASE)
+    return None if rank < 0 or is_other else _LABELS[rank][0]
+
+
+def _rank(label: str) -> int:
+    """Its line in _LABELS, or -1."""
     words = " ".join(re.findall(r"[^\W\d_]+|\d+", label.casefold()))
-    if re.search(rf"\b({_DERIVED})\b", words):
-        return None
-    return next((role for role, usual in _LABELS if re.search(rf"\b({usual})\b", words)), None)
+    if re.search(rf"\b({_OTHER})\b", words):
+        return -1
+    return next((n for n, (_, one) in enumerate(_LABELS) if re.search(rf"\b({one})\b", words)), -1)
 
 
 def wire(
@@ -62,6 +70,8 @@ def wire(
 ) -> tuple[Channel, ...]:
     """The channels with roles and polarity. Each role goes to one channel at most.
 
+    Of rivals it goes to one whose role the file states, then to "Thorax" before "Resp", and then
+    to the first.
     `numbers` are the channels' columns in a table, where time and text take up columns too.
     """
     if wiring.complete:
@@ -73,7 +83,7 @@ def wire(
         if index in chosen or role in chosen.values():
             raise UserError(f"{role}={column} repeats a role or a column. Give each only once.")
         chosen[index] = role
-    for index, channel in enumerate(channels):
+    for index, channel in sorted(enumerate(channels), key=lambda pair: _rank(pair[1].name)):
         if index not in chosen and channel.role and channel.role not in chosen.values():
             chosen[index] = channel.role
     for role in wiring.inverted:
@@ -88,6 +98,32 @@ def wire(
         )
         for index, channel in enumerate(channels)
     )
+
+
+def rivalries(labelled: Sequence[Channel], wired: Sequence[Channel], wiring: Wiring) -> list[str]:
+    """Warnings about the roles that several labels claim. Any ECG lead is as good as another."""
+    settled = {None, Role.ECG, *(role for role, _ in wiring.columns)}
+    warnings = []
+    for winner in () if wiring.complete else wired:
+        pairs = zip(labelled, wired, strict=True)
+        losers = [f"'{old.name}'" for old, new in pairs if old.role is winner.role and not new.role]
+        if losers and winner.role not in settled:
+            warnings.append(
+                f"'{winner.name}' is taken for the {winner.role}, and not {' or '.join(losers)}. "
+                f"To choose, give --map {winner.role}=COLUMN."
+            )
+    return warnings
+
+
+def role_and_polarity(channel: Channel) -> str:
+    """For an exported file, since the name may not tell."""
+    return f"{channel.role or ''}{', inverted' if channel.inverted else ''}"
+
+
+def as_stated(channel: Channel, text: str) -> Channel:
+    """With what `role_and_polarity` wrote, if that is the text."""
+    role = text.removesuffix(", inverted")
+    return replace(channel, role=Role(role), inverted=role != text) if role in [*Role] else channel
 
 
 def listing(channels: Sequence[Channel], numbers: Sequence[int] = ()) -> str:

@@ -56,9 +56,13 @@ class RateMeter:
             self.measured_hz = float(np.median(slopes))
 
 
+def disagree(stated_hz: float, measured_hz: float) -> bool:
+    return abs(measured_hz - stated_hz) > TOLERANCE * stated_hz
+
+
 def rate_advice(stated_hz: float, measured_hz: float) -> str:
     """Empty if the two agree within 1 %."""
-    if abs(measured_hz - stated_hz) <= TOLERANCE * stated_hz:
+    if not disagree(stated_hz, measured_hz):
         return ""
     error = stated_hz / measured_hz - 1
     rounded_hz = float(f"{measured_hz:.4g}")

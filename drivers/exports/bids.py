@@ -8,10 +8,10 @@ from importlib.metadata import version
 from itertools import count
 from pathlib import Path
 
+from breathlab.core.signals.roles import role_and_polarity
 from breathlab.drivers.exports.bundle import (
     Bundle,
     Progress,
-    about,
     distinct,
     gap_annotation,
     share,
@@ -103,6 +103,6 @@ def _sidecar(recording: Recording, indices: Sequence[int], rate_hz: float) -> di
     channels = [recording.channels[index] for index in indices]
     names = distinct((channel.name for channel in channels), _SIDECAR_KEYS)
     return dict(zip(_SIDECAR_KEYS, (rate_hz, 0, names), strict=True)) | {
-        name: {"Description": about(channel) or name, "Units": channel.unit or _UNKNOWN}
+        name: {"Description": role_and_polarity(channel) or name, "Units": channel.unit or _UNKNOWN}
         for name, channel in zip(names, channels, strict=True)
     }

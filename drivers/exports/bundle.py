@@ -6,7 +6,7 @@ from itertools import chain, count
 
 import numpy as np
 
-from breathlab.core.signals.channels import Array, Channel
+from breathlab.core.signals.channels import Array
 from breathlab.core.signals.gaps import Gap
 from breathlab.drivers.recording import Recording
 
@@ -40,11 +40,6 @@ class Bundle:
 def gap_annotation(gap: Gap, channel_count: int) -> Annotation:
     text = "gap" if len(gap.channels) == channel_count else f"gap: {', '.join(gap.channels)}"
     return Annotation(gap.time_s, gap.duration_s, text)
-
-
-def about(channel: Channel) -> str:
-    """The role and polarity, which the name may not tell."""
-    return f"{channel.role or ''}{', inverted' if channel.inverted else ''}"
 
 
 def distinct(names: Iterable[str], reserved: Iterable[str], width: int | None = None) -> list[str]:

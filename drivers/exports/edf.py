@@ -10,11 +10,11 @@ import numpy as np
 
 from breathlab.core.signals.channels import Channel, Chunk
 from breathlab.core.signals.gaps import GapFinder
+from breathlab.core.signals.roles import role_and_polarity
 from breathlab.drivers.exports.bundle import (
     Annotation,
     Bundle,
     Progress,
-    about,
     blocks,
     distinct,
     gap_annotation,
@@ -116,7 +116,7 @@ def _header(
 ) -> bytes:
     digital = DIGITAL_MIN, DIGITAL_MAX
     signals = [
-        (label, about(channel), _unit(channel), *scale.bounds, *digital, "", count, "")
+        (label, role_and_polarity(channel), _unit(channel), *scale.bounds, *digital, "", count, "")
         for label, channel, scale, count in zip(
             labels, recording.channels, scales, records.samples, strict=True
         )

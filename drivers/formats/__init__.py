@@ -3,6 +3,7 @@
 Where a suffix does not tell, the module has `claims(path)` too, and a place in _TABLE_DIALECTS.
 """
 
+import math
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -11,7 +12,8 @@ from types import ModuleType
 from breathlab.core.errors import UserError
 from breathlab.core.events import Setting
 from breathlab.core.signals.channels import BREATHING_ROLES, Channel
-from breathlab.core.signals.roles import Wiring, wire
+from breathlab.core.signals.roles import Wiring, rivalries, wire
+from breathlab.drivers.formats.retimed import retimed
 from breathlab.drivers.recording import Recording
 
 FORMATS = {
@@ -31,11 +33,14 @@ FORMATS = {
     ".xlsx": "columns",
 }
 _TABLE_DIALECTS = ("physionet", "opensignals", "labchart", "bids")
+_SAME_RATE = 0.02
 
 
 def open_recording(path: Path, wiring: Wiring | None = None) -> Recording:
     """Raises a UserError, and nothing else, for a file that cannot be read."""
     wiring = wiring or Wiring()
+    if path.is_dir():
+        raise UserError(f"{path} is a folder. Choose the recordings in it.")
     if not path.is_file():
         raise UserError(f"There is no file {path}. Check the name and the folder.")
     module = next((m for end, m in FORMATS.items() if path.name.lower().endswith(end)), None)
@@ -45,7 +50,17 @@ def open_recording(path: Path, wiring: Wiring | None = None) -> Recording:
         recording = _reader(module, path).read(path, wiring.rate_hz)
     except OSError as error:
         raise UserError(f"{path} cannot be read: {error.strerror or error}.") from error
-    return rewired(recording, wire(recording.channels, wiring, recording.column_numbers))
+    recording = retimed(recording, wiring.rate_hz)
+    channels = wire(recording.channels, wiring, recording.column_numbers)
+    warnings = (*recording.warnings, *rivalries(recording.channels, channels, wiring))
+    return replace(rewired(recording, channels), warnings=warnings + _overruled(channels, wiring))
+
+
+def _overruled(channels: tuple[Channel, ...], wiring: Wiring) -> tuple[str, ...]:
+    given_hz, rates_hz = wiring.rate_hz, [channel.rate_hz for channel in channels]
+    if not given_hz or any(math.isclose(given_hz, one, rel_tol=_SAME_RATE) for one in rates_hz):
+        return ()
+    return (f"The file's own rate of {max(rates_hz):g} Hz is used instead of {given_hz:g} Hz.",)
 
 
 def _reader(name: str, path: Path) -> ModuleType:

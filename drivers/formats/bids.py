@@ -13,7 +13,7 @@ import numpy as np
 from breathlab.core.errors import UserError
 from breathlab.core.events import Marker
 from breathlab.core.signals.channels import Channel, Role
-from breathlab.core.signals.roles import usual_role
+from breathlab.core.signals.roles import as_stated, usual_role
 from breathlab.drivers.formats.labels import labelled, lasting
 from breathlab.drivers.recording import Recording, check_limits
 from breathlab.drivers.table import read_rows
@@ -106,9 +106,8 @@ def _described(path: Path) -> tuple[_Sidecar, list[Channel]]:
         # "cardiac" is more often a pulse oximeter than an ECG, so the name alone gives no role.
         is_ecg = name == "cardiac" and usual_role(column.description) is Role.ECG
         unit = "" if column.units in _NO_VALUE else column.units
-        channels.append(
-            Channel(name, sidecar.sampling_frequency, Role.ECG if is_ecg else None, unit)
-        )
+        channel = Channel(name, sidecar.sampling_frequency, Role.ECG if is_ecg else None, unit)
+        channels.append(as_stated(channel, column.description))
     return sidecar, channels
 
 

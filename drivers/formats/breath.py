@@ -16,7 +16,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from breathlab.core.errors import UserError
-from breathlab.core.events import Event, FeedbackSet, Marker, Modelled, TrialRuled, Weighted, Zeroed
+from breathlab.core.events import (
+    Event,
+    FeedbackSet,
+    Marker,
+    Modelled,
+    RateMeasured,
+    TrialRuled,
+    Weighted,
+    Zeroed,
+)
 from breathlab.core.pacing.pacer import PacingChanged, PacingStarted
 from breathlab.core.signals.channels import Array, Channel, Chunk
 from breathlab.core.signals.gaps import Gap
@@ -39,6 +48,7 @@ EVENT_KINDS: dict[str, type[Event]] = {
     "pacing_changed": PacingChanged,
     "feedback": FeedbackSet,
     "trial": TrialRuled,
+    "rate": RateMeasured,
 }
 _KIND_OF = {kind: name for name, kind in EVENT_KINDS.items()}
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from breathlab.core.errors import UserError
 from breathlab.core.events import Marker
 from breathlab.core.signals.channels import Array, Channel
+from breathlab.core.signals.roles import as_stated
 from breathlab.drivers.formats.edf_header import Header, Signal, read_header
 from breathlab.drivers.formats.labels import labelled, lasting
 from breathlab.drivers.recording import Recording, check_limits
@@ -58,7 +59,10 @@ def read(path: Path, rate_hz: float | None) -> Recording:
     """`rate_hz` is not used, since the file states its rates. Its patient field is never read."""
     header = read_header(path)
     channels = labelled(
-        Channel(signal.label, signal.samples_per_record / header.record_s, unit=signal.unit)
+        as_stated(
+            Channel(signal.label, signal.samples_per_record / header.record_s, unit=signal.unit),
+            signal.transducer,
+        )
         for signal in header.signals
     )
     fastest_hz = max(channel.rate_hz for channel in channels)

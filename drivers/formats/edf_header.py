@@ -27,6 +27,7 @@ class Signal:
 
     label: str
     unit: str
+    transducer: str
     span: slice
     samples_per_record: int
     gain: float
@@ -90,7 +91,8 @@ def _parse(path: Path) -> Header:
             if scale is None:
                 warnings.append(f"'{label}' has no valid range in {path.name}, so it is unscaled.")
                 scale, unit = (1.0, 0.0), ""
-            signals.append(Signal(label, unit, span, stored.samples_per_data_record, *scale))
+            count = stored.samples_per_data_record
+            signals.append(Signal(label, unit, stored.transducer_type, span, count, *scale))
     if not signals:
         raise UserError(f"{path.name} has no signals. Open the recording that it belongs to.")
 

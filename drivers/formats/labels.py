@@ -16,7 +16,8 @@ def labelled(channels: Iterable[Channel]) -> tuple[Channel, ...]:
         while name.casefold() in named:
             repeat += 1
             name = f"{label} {repeat}"
-        named[name.casefold()] = replace(channel, name=name, role=channel.role or usual_role(label))
+        role = channel.role or usual_role(label, channel.unit)
+        named[name.casefold()] = replace(channel, name=name, role=role)
     return tuple(named.values())
 
 

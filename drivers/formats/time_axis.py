@@ -1,6 +1,5 @@
 """A table's sampling rate and each row's place in time, from its time column or `--rate`."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -52,9 +51,6 @@ def time_axis(name: str, table: Table, rate_hz: float | None, listing: str) -> T
     grid = fit_grid(table.columns[index][rows])
     if unit := unit_s(table, index):
         axis = TimeAxis(float(f"{grid.rate / unit:.12g}"), rows, grid.slots)
-        if rate_hz is not None and not math.isclose(rate_hz, axis.rate_hz, rel_tol=_AGREEMENT):
-            note = f"{label} gives {axis.rate_hz:g} Hz, which is used instead of {rate_hz:g} Hz."
-            axis = replace(axis, warnings=(note,))
     elif rate_hz is not None:
         axis = TimeAxis(rate_hz, rows, grid.slots)
     elif _RATES_IF_SECONDS_HZ[0] <= grid.rate <= _RATES_IF_SECONDS_HZ[1]:

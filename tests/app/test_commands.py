@@ -18,7 +18,7 @@ def test_info_describes_a_recording(recorded, capsys):
     info = printed_json(capsys, "info", recorded)
     assert (info["duration_s"], info["gaps"]) == (150.5, [])
     ecg = {"name": "ecg", "role": "ecg", "rate_hz": 250, "unit": "mV", "samples": 37_625}
-    assert ecg in info["channels"]
+    assert ecg | {"inverted": False} in info["channels"]
 
 
 def test_analyze_writes_beats_breaths_and_a_summary(recorded, tmp_path):

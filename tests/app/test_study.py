@@ -42,8 +42,8 @@ def test_results_replace_results_but_no_recording(tmp_path, capsys):
 
 
 def test_folders_never_collide_or_leave_the_study():
-    paths = map(Path, ("a.csv", "x/A.edf", "a-2.csv", "study.csv.gz", "...csv"))
-    assert folder_names(list(paths)) == ["a", "A-3", "a-2", "study.csv-2", "csv"]
+    paths = map(Path, ("a.csv", "x/A.edf", "a-2.csv", "study.csv.txt", "...csv", "b.tsv.gz"))
+    assert folder_names(list(paths)) == ["a", "A-3", "a-2", "study.csv-2", "csv", "b"]
 
 
 def test_a_worker_that_dies_costs_only_its_own_job():
