@@ -3,11 +3,13 @@
 from dataclasses import dataclass, replace
 from datetime import datetime
 
+import numpy as np
+
 from breathlab.app.material import Material
 from breathlab.core.breath.amplifier import VolumeUnit, litres_per
-from breathlab.core.calibration.advice import Advice, advise
+from breathlab.core.calibration.advice import Advice, advise, judge_check
 from breathlab.core.calibration.checks import BeltCheck, belt_roles, check_belts
-from breathlab.core.calibration.fitting import BeltFit, fit_belts
+from breathlab.core.calibration.fitting import BeltFit, check, fit_belts
 from breathlab.core.calibration.observation import LEAD_IN_S, Observation, Procedure
 from breathlab.core.calibration.readings import Reading
 from breathlab.core.calibration.record import Calibration, Reference
@@ -115,6 +117,18 @@ def accept(material: Material, fit: BeltFit, posture: str, placement: str) -> Ca
     material.weigh(calibration.weights, calibration)
     save_calibration(calibration)
     return calibration
+
+
+def check_in_use(material: Material, seen: Observation) -> Advice:
+    weights, made = material.visit.weights, material.visit.calibration
+    assert weights is not None
+    own_s = [breath.peak_s for breath in made.breaths] if made else []
+    if np.isin(seen.peaks_s.round(3), np.round(own_s, 3)).sum() > len(own_s) / 2:
+        raise UserError(
+            "The calibration was fitted to these breaths, so they cannot test it. Press Start, "
+            "and Check after a few new ones."
+        )
+    return judge_check(check(weights, seen))
 
 
 def is_calibrated(material: Material) -> bool:

@@ -100,6 +100,9 @@ class ChartView(QFrame):
         self.plot.hideButtons()
         self.plot.setMinimumHeight(50)
         self.plot.getAxis("left").setWidth(AXIS_WIDTH)
+        for side in ("bottom", "left"):
+            # Only before there is a label: with one, this call fixes a factor such as 1000.
+            self.plot.getAxis(side).enableAutoSIPrefix(False)
         self.plot.scene().sigMouseClicked.connect(self._click)
         header = row(self._title, self._legend)
         header.setStretch(0, 1)
@@ -153,7 +156,6 @@ class ChartView(QFrame):
         self.plot.setBackground(colour(Ink.PANEL))
         for side, text in (("bottom", chart.x_label), ("left", chart.y_label)):
             axis = self.plot.getAxis(side)
-            axis.enableAutoSIPrefix(False)
             axis.setStyle(maxTickLevel=1, hideOverlappingLabels=True)
             axis.setPen(colour(Ink.LINE))
             axis.setTextPen(colour(Ink.MUTED))

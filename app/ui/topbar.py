@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFrame, QLineEdit
 
 from breathlab.app.experiment import Experiment
@@ -13,6 +14,7 @@ from breathlab.app.wording import clock, figure
 from breathlab.core.breath.amplifier import VolumeUnit
 
 RECENT_BEATS_S, RECENT_BREATH_S = 6.0, 60.0
+STATE_WIDTH = 190
 
 
 class TopBar(QFrame):
@@ -21,7 +23,7 @@ class TopBar(QFrame):
         self.setObjectName("bar")
         self._desk = desk
         self.state = Figure("")
-        self.state.setMinimumWidth(190)
+        self.state.setMinimumWidth(STATE_WIDTH)
         self.heart = Figure("beats/min", "Heart rate over the last few beats")
         self.rate = Figure("breaths/min", "The rate of the last whole breath")
         self.tidal = Figure("tidal volume", "The volume exhaled in the last whole breath")
@@ -55,9 +57,10 @@ class TopBar(QFrame):
         if experiment is None:
             review = self._desk.review
             self.state.value.say("In review" if review else "Not connected", "figure")
-            self.state.caption.say(
-                review.recording.path.name[:28] if review else "no visit is running", "muted"
-            )
+            name = review.recording.path.name if review else "no visit is running"
+            short = self.fontMetrics().elidedText(name, Qt.TextElideMode.ElideMiddle, STATE_WIDTH)
+            self.state.caption.say(short, "muted")
+            explain(self.state, str(review.recording.path) if review else "")
             for one in (self.heart, self.rate, self.tidal, self.lost):
                 one.value.say("–")
             return

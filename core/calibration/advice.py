@@ -46,7 +46,7 @@ def advise(fit: BeltFit) -> Advice:
     if both and np.ptp(sizes[:, 0] / sizes.sum(axis=1)) < SHARE_RANGE:
         return Advice("Needs some breaths with the chest only and some with the belly only.")
     if unseen.n < ENOUGH_BREATHS:
-        return Advice(f"Needs {ENOUGH_BREATHS - unseen.n} more breaths.")
+        return Advice(f"Needs more breaths: {unseen.n} of {ENOUGH_BREATHS} so far.")
     if error > GOOD_ERROR:
         return Advice(
             f"The error is {100 * error:.0f} % of a breath. Check that the belts do not slip and "

@@ -6,6 +6,8 @@ from breathlab.core.pacing.plan import Cue, Plan
 
 OVER_BREATHING_L_MIN = 12.0
 """About twice the ventilation at rest."""
+BURST_S = 30.0
+"""For this long, twice as much again passes."""
 LONG_HOLD_S = 30.0
 FASTEST_L_S = 2.5
 
@@ -22,11 +24,14 @@ def cautions(plan: Plan, litres_per_level: float = 1.0, speed: float = 1.0) -> l
         fastest_l_s = max(fastest_l_s, abs(change_l) * speed / move.duration_s)
         times_s.append(times_s[-1] + move.duration_s / speed)
         inhaled_l.append(inhaled_l[-1] + max(change_l, 0))
+
+    def most_l_min(window_s: float) -> float:
+        later_l = np.interp(np.add(times_s, window_s), times_s, inhaled_l)
+        return float((later_l - inhaled_l).max()) * 60 / window_s
+
     # Over two minutes, so that where a window cuts a breath matters little.
-    starts_s = np.array(times_s)
-    window_s = float(np.clip(times_s[-1], 60, 120))
-    later_l = np.interp(starts_s + window_s, times_s, inhaled_l)
-    ventilation_l_min = float((later_l - inhaled_l).max()) * 60 / window_s
+    steady_l_min, burst_l_min = most_l_min(min(max(times_s[-1], 60), 120)), most_l_min(BURST_S)
+    ventilation_l_min = burst_l_min if burst_l_min > 2 * OVER_BREATHING_L_MIN else steady_l_min
 
     found = []
     if ventilation_l_min > OVER_BREATHING_L_MIN:

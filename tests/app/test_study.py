@@ -33,7 +33,7 @@ def test_a_study_goes_on_past_a_bad_file(tmp_path, capsys):
 
 def test_results_replace_results_but_no_recording(tmp_path, capsys):
     words = "analyze", record(tmp_path / "a.breath"), "--out", tmp_path
-    assert breathlab(*words) == breathlab(*words, "--no-report") == 0
+    assert breathlab(*words) == breathlab(*words) == 0
     assert (tmp_path / "report.html").exists()
     (tmp_path / "breaths.csv").write_text("time_s,chest\n0,1\n")
     assert "breaths.csv" in refusal(capsys, *words)

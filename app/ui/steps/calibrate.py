@@ -22,9 +22,9 @@ from breathlab.app.ui.steps.step import Step
 from breathlab.app.ui.widgets import Choice, Label, card, form, row, spin
 from breathlab.app.wording import clock
 from breathlab.core.breath.amplifier import litres_per
-from breathlab.core.calibration.advice import Advice, judge_check
+from breathlab.core.calibration.advice import Advice
 from breathlab.core.calibration.checks import BeltCheck, signed_sum
-from breathlab.core.calibration.fitting import BeltFit, check
+from breathlab.core.calibration.fitting import BeltFit
 from breathlab.core.calibration.observation import Observation, Procedure
 from breathlab.core.calibration.pattern import analyse_pattern
 from breathlab.core.calibration.readings import Reading, parse_reading
@@ -52,6 +52,7 @@ METHODS = (
     ("Continuous, with product", Method.CROSS),
 )
 NOT_STARTED = Outcome(Advice("Press Start. The fit forms breath by breath."))
+ACCEPTED = Advice("Accepted and saved.", True)
 
 
 class CalibrateStep(Step):
@@ -82,6 +83,7 @@ class CalibrateStep(Step):
             Page("Saved", self._saved, 1),
         )
         self.board.pages["Fit"].point_clicked.connect(self._leave_out)
+        self.belts.present(self.procedure, [])
         self.board.draw()
 
     def _breathing_card(self) -> QFrame:
@@ -141,7 +143,7 @@ class CalibrateStep(Step):
         self.check.setEnabled(
             self._started and bool(material and calibrating.is_calibrated(material))
         )
-        self.advice.say(self.outcome.advice.text, "good" if self.outcome.advice.good else "")
+        self._advise()
         if (
             material
             and (asked := (int(material.time_s), self.procedure, self._started)) != self._asked
@@ -149,8 +151,13 @@ class CalibrateStep(Step):
             self._asked = asked
             self._work_out(material, self.procedure)
 
+    def _advise(self) -> None:
+        advice = ACCEPTED if self.procedure == self._accepted else self.outcome.advice
+        self.advice.say(advice.text, "good" if advice.good else "")
+
     def _begin_with(self, material: Material | None) -> None:
         self._material, self._started, self.outcome = material, False, NOT_STARTED
+        self._accepted = None
         self.belts.by_hand = False
         self.procedure = procedure = (
             calibrating.first_procedure(material) if material else Procedure()
@@ -185,6 +192,7 @@ class CalibrateStep(Step):
         if found != self.procedure:
             self._belts_changed()
         before, self.outcome = self.outcome, outcome
+        self._advise()
         if (
             outcome.digest != before.digest
             or self.board.currentWidget() is self.board.pages["Breaths"]
@@ -279,9 +287,7 @@ class CalibrateStep(Step):
             )
 
     def _check(self) -> None:
-        weights = self.desk.at_hand().visit.weights
-        assert weights is not None
-        verdict = judge_check(check(weights, self._seen()))
+        verdict = calibrating.check_in_use(self.desk.at_hand(), self._seen())
         self.desk.noticed.emit(verdict.text, not verdict.good)
 
     def _seen(self) -> Observation:
@@ -290,6 +296,7 @@ class CalibrateStep(Step):
         return self.outcome.observation
 
     def _fit(self) -> BeltFit:
+        self.desk.at_hand()  # which says so if nothing is connected
         if self.outcome.fit is None:
             raise UserError(self.outcome.advice.text)
         return self.outcome.fit

@@ -71,6 +71,7 @@ class ModelStep(Step):
         self._trials: list[Trial] = []
         self._material: Material | None = None
         self._model: RsaModel | None = None
+        self._loaded: tuple[RsaModel, str] | None = None
         self._drawn: object = None
         self.board = Board(
             desk,
@@ -121,7 +122,9 @@ class ModelStep(Step):
         explain(self.marker, "The markers whose responses the Evoked page shows")
         explain(self.trial, "Show one trial by its number, or all of them")
         self.trial.valueChanged.connect(self._read_controls)
-        return card("", form(("Align on", self.align), ("Evoked by", row(self.marker, self.trial))))
+        return card(
+            "", form(("Align on", self.align), ("Evoked by", self.marker), ("Trial", self.trial))
+        )
 
     def _hand_card(self) -> QFrame:
         self.knobs = Knobs(self._turned)
@@ -137,7 +140,9 @@ class ModelStep(Step):
             self.verdict.say("")
         if model != self._model and (self.shown.by_hand is None or model is None):
             self._present_model(model)
-        if self.fitted is None or self.fitted.fit.model != model:
+        if self._loaded and self._loaded[0] == model:
+            self.verdict.say(f"In use: the model in {self._loaded[1]}.", "muted")
+        elif self.fitted is None or self.fitted.fit.model != model:
             self.verdict.say(
                 _standing(model, bool(experiment and experiment.adaptation.active)), "muted"
             )
@@ -243,6 +248,7 @@ class ModelStep(Step):
         with self.desk.guard():
             material, saved = self.desk.at_hand(), MODELS.load(path)
             self._use(saved.model)
+            self._loaded = saved.model, path.name
             doubts = modelling.doubts(saved, material.subject, material.visit.unit)
             self.desk.noticed.emit(
                 " ".join([f"Using the model in {path.name}.", *doubts]), bool(doubts)

@@ -15,8 +15,17 @@ from breathlab.app.ui.dialogs import ask_for_folder, ask_to_save
 from breathlab.app.ui.pdf import write_pdf
 from breathlab.app.ui.widgets import Choice, button, card, column, row
 from breathlab.core.errors import UserError
+from breathlab.drivers.folders import unused_path
 
-Writer = Callable[[Analysis, Path, Progress], object]
+Writer = Callable[[Analysis, Path, Progress], Path | None]
+"""Returns where it wrote, if that is not the path that it was given."""
+
+
+def _write_tables(analysis: Analysis, folder: Path, _: Progress) -> Path:
+    """Their names are fixed, so in a shared folder they would replace another subject's."""
+    own = unused_path(folder, f"{analysis.recording.path.stem}-breathlab", "")
+    write_outputs(analysis, own)
+    return own
 
 
 class Results(QFrame):
@@ -36,8 +45,8 @@ class Results(QFrame):
         )
         self.tables = button(
             "Tables…",
-            partial(self._ask, "", lambda a, path, _: write_outputs(a, path)),
-            "beats.csv, breaths.csv and summary.json",
+            partial(self._ask, "", _write_tables),
+            "beats.csv, breaths.csv and summary.json, in a new folder named after the recording",
         )
         self.kind = Choice([(one.title, name) for name, one in EXPORTS.items()])
         self.export = button("Export…", self._export, "The signals, for other programs")
@@ -56,18 +65,22 @@ class Results(QFrame):
 
     def _ask(self, suffix: str, write: Writer) -> None:
         """For a file with that suffix, or without one for a folder."""
-        source = self._desk.reviewed().recording.path
+        review = self._desk.reviewed()
+        source = review.recording.path
 
         def chosen(path: Path) -> None:
             with self._desk.guard():
-                review = self._desk.reviewed()
+                if review is not self._desk.review:
+                    raise UserError(
+                        f"{source.name} is no longer open, so nothing is saved. Open it again."
+                    )
                 if review.stale:
                     raise UserError("The results are still being renewed. Try again in a moment.")
                 analysis = review.analysis
                 self._desk.run(
                     f"Writing {path.name}",
                     lambda progress: write(analysis, path, progress),
-                    lambda _: self._desk.tell(f"Saved in {path}"),
+                    lambda place: self._desk.tell(f"Saved in {place or path}"),
                 )
 
         if suffix:

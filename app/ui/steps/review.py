@@ -133,9 +133,10 @@ class ReviewStep(Step):
         self.about.say(f"{review.recording.path.name}, {clock(review.time_s)}")
         if review.analysis is not self._counted:
             self._counted, beats = review.analysis, review.analysis.excerpt.beats
-            edited = sum(beat.edited for beat in beats)
+            edits = review.edits
+            count = len(edits.added_s) + len(edits.removed_s) + len(edits.confirmed_s)
             self.count.say(
-                f"{len(beats)} beats, {len(review.suspects_s())} suspect, {edited} edited"
+                f"{len(beats)} beats, {len(review.suspects_s())} suspect; edits: {count}"
             )
         for control in (self.delete, self.keep):
             control.setEnabled(self.board.beat_s is not None)

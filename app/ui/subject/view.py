@@ -83,9 +83,10 @@ class SceneView(QWidget):
         while True:
             font.setPixelSize(round(pixels))
             painter.setFont(font)
-            if painter.boundingRect(box, flags, text).height() <= box.height():
+            needed = painter.boundingRect(QRectF(0, 0, box.width(), height), flags, text)
+            if needed.height() <= box.height() and needed.width() <= box.width():
                 break
-            if (pixels := 0.85 * pixels) < 6:
+            if (pixels := 0.85 * pixels) < 5:
                 return
         painter.setPen(colour(ink))
         painter.drawText(box, flags, text)

@@ -34,7 +34,7 @@ def test_calibrating_from_typed_readings_by_clicks_and_keys(operator, home):
     assert step.outcome.fit.weights == experiment.visit.weights
     assert not step.accept.isEnabled()
     operator.click(step.check)
-    assert "still holds" in operator.notice
+    assert "cannot test it" in operator.notice
     for title in step.board.pages:
         step.board.turn_to(title)
         operator.settle()
@@ -46,6 +46,12 @@ def test_calibrating_from_typed_readings_by_clicks_and_keys(operator, home):
     operator.let_pass(20)
     assert not step.accept.isEnabled()
     assert experiment.visit.weights == weights
+    for pause in [s for s in experiment.visit.timeline.strokes if s.cue is Cue.HOLD][-12:-7]:
+        operator.let_pass(pause.start_s + 1 - experiment.time_s)
+        operator.type(step.reading, str(experiment.source.lungs.dial_l))
+    operator.let_pass(6)
+    operator.click(step.check)
+    assert "still holds" in operator.notice
 
     operator.click(operator.window.top.stop)
     stored = [

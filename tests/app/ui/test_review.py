@@ -1,9 +1,12 @@
 import hashlib
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
 from PySide6.QtGui import QDropEvent
+from PySide6.QtWidgets import QFileDialog
 
 from breathlab.app.charts import lanes
 from breathlab.app.review import Review
@@ -128,3 +131,28 @@ def test_a_real_recording_plays_with_a_flatter_corrected_heart_rate(operator, da
     played = operator.desk.experiment.excerpt(20)
     steps = [np.nanstd(np.diff(ibi_ms)) for ibi_ms in (played.ibi_ms, played.corrected_ibi_ms)]
     assert steps[1] < 0.7 * steps[0]
+
+
+def choose(operator, path):
+    (dialog,) = [one for one in operator.window.findChildren(QFileDialog) if one.isVisible()]
+    dialog.fileSelected.emit(str(path))
+    dialog.close()
+    operator.settle()
+
+
+def test_results_never_replace_or_pass_for_those_of_another_recording(operator, spoilt, tmp_path):
+    first, second = spoilt[0], Path(shutil.copy(spoilt[0], tmp_path / "b.csv"))
+    for path in (first, second):
+        operator.window.opener.open(path)
+        operator.settle()
+        operator.click(operator.window.step.results.tables)
+        choose(operator, tmp_path)
+    folders = sorted(path.parent.name for path in tmp_path.glob("*/beats.csv"))
+    assert folders == ["a-breathlab", "b-breathlab"]
+
+    operator.click(operator.window.step.results.export)
+    operator.window.opener.open(first)
+    operator.settle()
+    choose(operator, tmp_path / "b-signals.csv")
+    assert "no longer open" in operator.notice
+    assert not (tmp_path / "b-signals.csv").exists()

@@ -147,3 +147,9 @@ def test_a_new_start_ends_a_pause_and_forgets_rate_and_depth():
     pacer.apply(PacingChanged(12.0, Action.RESUME))
     times_s = np.arange(10, 40, 0.01)
     np.testing.assert_allclose(pacer.timeline.target(times_s), sine(times_s - 10), atol=1e-12)
+
+
+def test_a_burst_of_over_breathing_is_not_hidden_by_the_rest_after_it():
+    burst, calm = Sine(duration_s=30, rate_per_min=30), Sine(duration_s=120, depth_l=0.3)
+    (caution,) = cautions(protocol_of(burst, calm).plan())
+    assert "30 l/min" in caution
