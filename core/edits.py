@@ -60,6 +60,17 @@ class Edits:
     def without_bad(self, time_s: float) -> "Edits":
         return replace(self, bad_s=tuple(s for s in self.bad_s if not s[0] <= time_s <= s[1]))
 
+    def stretched(self, factor: float) -> "Edits":
+        """For the same samples at another rate. A model holds only for the clock it was made by."""
+        return Edits(
+            tuple(factor * time_s for time_s in self.added_s),
+            tuple(factor * time_s for time_s in self.removed_s),
+            tuple(factor * time_s for time_s in self.confirmed_s),
+            tuple((factor * start_s, factor * end_s) for start_s, end_s in self.bad_s),
+            self.calibration,
+            wiring=self.wiring,
+        )
+
     def _unconfirming(self, time_s: float) -> "Edits":
         """Without the confirmations of intervals that a change at `time_s` may alter."""
         from_s, until_s = time_s - SAME_BEAT_S, time_s + LONGEST_IBI_MS / 1000

@@ -18,4 +18,11 @@ def edits_path(recording: Path) -> Path:
 def open_edited(path: Path, wiring: Wiring | None = None) -> tuple[Recording, Edits]:
     """Unless a wiring is given, the one that was chosen in review holds."""
     edits = EDITS.load(edits_path(path)) if path.name and edits_path(path).exists() else Edits()
-    return open_recording(path, edits.wiring if wiring in (None, Wiring()) else wiring), edits
+    before = edits.wiring or Wiring()
+    wiring = wiring if wiring and wiring != Wiring() else before
+    recording = open_recording(path, wiring)
+    if wiring.rate_hz != before.rate_hz and edits != Edits():
+        # The edits name times, and must stay on their samples.
+        factor = open_recording(path, before).channels[0].rate_hz / recording.channels[0].rate_hz
+        edits = edits if factor == 1 else edits.stretched(factor)
+    return recording, edits

@@ -12,6 +12,7 @@ from breathlab.app.charts import lanes
 from breathlab.app.review import Review
 from breathlab.core.breath.amplifier import VolumeUnit
 from breathlab.core.signals.channels import Role
+from breathlab.core.signals.roles import Wiring
 from breathlab.drivers.protocols import load_protocol
 from breathlab.drivers.simulator.person import Person
 from breathlab.drivers.simulator.source import Simulator, Truth
@@ -156,3 +157,14 @@ def test_results_never_replace_or_pass_for_those_of_another_recording(operator, 
     choose(operator, tmp_path / "b-signals.csv")
     assert "no longer open" in operator.notice
     assert not (tmp_path / "b-signals.csv").exists()
+
+
+def test_edits_stay_on_their_samples_when_the_rate_is_corrected(tmp_path):
+    _, _, ecg, _ = Simulator(Person.from_seed(1)).samples_until(30)
+    np.savetxt(path := tmp_path / "a.csv", ecg, "%.5f", header="ecg", comments="")
+    review = Review(path, Wiring(200))
+    count, tenth_s = len(review.analysis.excerpt.beats), review.analysis.excerpt.beat_times_s[10]
+    review.edit(review.edits.removing(tenth_s).with_bad(20, 25))
+    corrected = Review(path, Wiring(250))
+    assert len(corrected.analysis.excerpt.beats) == count - 1
+    assert corrected.edits.bad_s == ((16, 20),)
