@@ -1,6 +1,7 @@
 """A whole recording through the live pipeline, and an RSA model fitted to it."""
 
 import math
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -26,6 +27,7 @@ from breathlab.core.rsa.model import RsaModel
 from breathlab.core.rsa.trials import Ruling
 from breathlab.core.signals.channels import GRID_HZ, GRID_ROLES, Array, Role, index_of
 from breathlab.core.signals.gaps import Gap, GapFinder
+from breathlab.core.signals.quality import Quality
 from breathlab.core.signals.roles import require_signal
 from breathlab.core.signals.triggers import triggers
 from breathlab.core.visit import Visit
@@ -80,8 +82,14 @@ class Analysis:
         return measures
 
     @cached_property
+    def spot_checks(self) -> list[Counter[Quality]]:
+        return doubts.spot_checks(self.recording)
+
+    @cached_property
     def warnings(self) -> tuple[str, ...]:
-        signals = doubts.about_signals(self.recording, self.visit.weights)
+        signals = doubts.about_signals(
+            self.recording.channels, self.spot_checks, self.visit.weights
+        )
         return *self.notes, *signals, *doubts.about_correction(self.excerpt)
 
     @property

@@ -2,13 +2,13 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from breathlab.core.breath.amplifier import Weights
 from breathlab.core.excerpt import Excerpt
-from breathlab.core.signals.channels import Role, index_of
+from breathlab.core.signals.channels import Channel, Role, index_of
 from breathlab.core.signals.quality import BREATHING_WINDOW_S, Quality, assess, window_s
 from breathlab.drivers.recording import Recording
 
@@ -34,10 +34,12 @@ def spot_checks(recording: Recording) -> list[Counter[Quality]]:
     return states
 
 
-def about_signals(recording: Recording, weights: Weights | None) -> Iterator[str]:
+def about_signals(
+    channels: Sequence[Channel], checks: Sequence[Counter[Quality]], weights: Weights | None
+) -> Iterator[str]:
     pairs = zip(weights.roles, weights.gains, strict=False) if weights else ()
     used = {Role.ECG, *(role for role, gain in pairs if gain)}
-    for channel, states in zip(recording.channels, spot_checks(recording), strict=True):
+    for channel, states in zip(channels, checks, strict=True):
         for state, count in states.most_common() if channel.role in used else ():
             # One alone may only be the end of a channel that stops before the others.
             if count > max(TOLERATED.get(state, 1) * states.total(), 1):

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from breathlab.app.analysis import Analysis
 from breathlab.app.charts.chart import Sheet
-from breathlab.app.doubts import MOST_WINDOWS, spot_checks
+from breathlab.app.doubts import MOST_WINDOWS
 from breathlab.app.report.document import MOST_ROWS, Section, abridged
 from breathlab.app.wording import clock, figure
 from breathlab.core.signals.quality import Quality
@@ -35,7 +35,7 @@ def _channels(analysis: Analysis) -> Sheet:
             figure(sum(g.duration_s for g in analysis.gaps if channel.name in g.channels), ".2f"),
             _shares(states),
         )
-        for channel, states in zip(recording.channels, spot_checks(recording), strict=True)
+        for channel, states in zip(recording.channels, analysis.spot_checks, strict=True)
     ]
     note = f"Signal: a spot check at up to {MOST_WINDOWS} evenly spread times."
     header = "Channel", "Role", "Unit", "Rate (Hz)", "Missing (s)", "Signal"
