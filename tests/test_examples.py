@@ -2,6 +2,8 @@
 
 import json
 import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -61,7 +63,7 @@ def test_a_protocol_of_version_1_opens():
     assert (sine.stimuli[0].pitch_hz, step.shape, step.shuffle) == (440, Step(first="out"), True)
 
 
-def test_a_recording_of_version_1_opens_with_every_kind_of_event(tmp_path):
+def test_a_recording_of_version_1_opens_whole(tmp_path):
     recording = open_recording(Path(shutil.copy(EXAMPLES / "visit-1.breath", tmp_path)))
     assert (recording.subject, recording.duration_s, recording.warnings) == ("sim-1", 15, ())
     assert len({type(event) for event in recording.events}) == 8 <= len(EVENT_KINDS)
@@ -70,3 +72,29 @@ def test_a_recording_of_version_1_opens_with_every_kind_of_event(tmp_path):
     assert len(analysis.excerpt.beats) == pytest.approx(16, abs=1)
     assert analysis.visit.calibration == CALIBRATIONS.load(EXAMPLES / "calibration-1.json")
     assert analysis.visit.timeline.target(np.array([3, 5.5, 8])) == pytest.approx([0, 0.8, 0])
+
+
+VALIDATION = {"start_s": 0.0, "end_s": 90.0, "beats": 88, "explained": 0.5}
+RULING = {"start_s": 3.0, "used": False}
+
+
+@pytest.mark.parametrize(
+    ("kind", "fields"),
+    [
+        ("model", {"model": None, "validation": VALIDATION}),
+        ("trial", {"ruling": RULING}),
+        ("rate", {"rate_hz": 256.0}),
+    ],
+)
+def test_the_events_of_version_1_that_the_example_lacks(tmp_path, kind, fields):
+    path, stored = Path(shutil.copy(EXAMPLES / "visit-1.breath", tmp_path)), {"time_s": 16} | fields
+    with closing(sqlite3.connect(path)) as database, database:
+        database.execute("INSERT INTO events VALUES (16, ?, ?)", (kind, json.dumps(stored)))
+    assert holds(json.loads(encode(open_recording(path).events[-1])), stored)
+
+
+def test_the_edits_of_version_1_that_the_example_lacks(tmp_path):
+    content = {"validation": VALIDATION, "rulings": [RULING]}
+    path = tmp_path / "edits.json"
+    path.write_text(json.dumps({"breathlab": "edits", "format": 1, "content": content}))
+    assert holds(json.loads(encode(EDITS.load(path))), content)
