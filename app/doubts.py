@@ -8,6 +8,7 @@ import numpy as np
 
 from breathlab.core.breath.amplifier import Weights
 from breathlab.core.excerpt import Excerpt
+from breathlab.core.rsa.indices import rmssd_ms, sdnn_ms
 from breathlab.core.signals.channels import Channel, Role, index_of
 from breathlab.core.signals.quality import BREATHING_WINDOW_S, Quality, assess, window_s
 from breathlab.drivers.recording import Recording
@@ -59,10 +60,10 @@ def why_no_model(recording: Recording, weights: Weights | None, found: Excerpt) 
 
 
 def about_correction(excerpt: Excerpt) -> Iterator[str]:
-    both = np.array([excerpt.ibi_ms, excerpt.corrected_ibi_ms])
-    for name, values in (("SDNN", both), ("RMSSD", np.diff(both))):
-        known = values[:, np.isfinite(values).all(axis=0)]
-        raw_ms, corrected_ms = known.std(axis=1) if known.size else (0, 0)
+    corrected = excerpt.corrected_ibi_ms
+    same_beats = np.where(np.isnan(corrected), np.nan, excerpt.ibi_ms)
+    for name, index in (("SDNN", sdnn_ms), ("RMSSD", rmssd_ms)):
+        raw_ms, corrected_ms = index(same_beats), index(corrected)
         if corrected_ms > MOST_ADDED * raw_ms:
             yield (
                 f"The correction adds variability: {name} rises from {raw_ms:.0f} to "

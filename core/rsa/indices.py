@@ -47,18 +47,24 @@ def indices(excerpt: Excerpt, weights: Weights | None) -> Indices:
     )
 
 
-def _variability(excerpt: Excerpt, ibi_ms: Array, exhaled_l: Array) -> Variability:
+def sdnn_ms(ibi_ms: Array) -> float:
     valid_ms = _known(ibi_ms)
+    return float(valid_ms.std(ddof=1)) if len(valid_ms) >= FEWEST_INTERVALS else math.nan
+
+
+def rmssd_ms(ibi_ms: Array) -> float:
     changes_ms = _known(np.diff(ibi_ms))  # taken first, so that none spans an invalid beat
+    return math.sqrt(np.mean(changes_ms**2)) if len(changes_ms) >= FEWEST_INTERVALS else math.nan
+
+
+def _variability(excerpt: Excerpt, ibi_ms: Array, exhaled_l: Array) -> Variability:
     periods = even_periods(excerpt.beat_times_s, ibi_ms)
     swings_ms = peak_to_trough_ms(excerpt, ibi_ms)
     sized = np.isfinite(swings_ms) & (exhaled_l > 0)
     return Variability(
         mean_ibi_ms=float(known_mean(ibi_ms)),
-        sdnn_ms=float(valid_ms.std(ddof=1)) if len(valid_ms) >= FEWEST_INTERVALS else math.nan,
-        rmssd_ms=(
-            math.sqrt(np.mean(changes_ms**2)) if len(changes_ms) >= FEWEST_INTERVALS else math.nan
-        ),
+        sdnn_ms=sdnn_ms(ibi_ms),
+        rmssd_ms=rmssd_ms(ibi_ms),
         lf_ms2=power_ms2(periods, LF),
         hf_ms2=power_ms2(periods, HF),
         porges_bohrer_ln_ms2=porges_bohrer_ln_ms2(periods),
