@@ -70,8 +70,7 @@ def wire(
 ) -> tuple[Channel, ...]:
     """The channels with roles and polarity. Each role goes to one channel at most.
 
-    Of rivals it goes to one whose role the file states, then to "Thorax" before "Resp", and then
-    to the first.
+    Of rivals it goes to "Thorax" before "Resp", and otherwise to the first.
     `numbers` are the channels' columns in a table, where time and text take up columns too.
     """
     if wiring.complete:

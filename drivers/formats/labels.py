@@ -8,7 +8,12 @@ from breathlab.core.signals.roles import usual_role
 
 
 def labelled(channels: Iterable[Channel]) -> tuple[Channel, ...]:
-    """The channels with their usual roles. A second "ECG" becomes "ECG 2"."""
+    """The channels with their usual roles. A second "ECG" becomes "ECG 2".
+
+    A role that the file states for one channel goes to no other by its label.
+    """
+    channels = tuple(channels)
+    stated = {channel.role for channel in channels}
     named: dict[str, Channel] = {}
     for number, channel in enumerate(channels, 1):
         name = label = channel.name.strip() or f"channel {number}"
@@ -16,7 +21,8 @@ def labelled(channels: Iterable[Channel]) -> tuple[Channel, ...]:
         while name.casefold() in named:
             repeat += 1
             name = f"{label} {repeat}"
-        role = channel.role or usual_role(label, channel.unit)
+        usual = usual_role(label, channel.unit)
+        role = channel.role or (None if usual in stated else usual)
         named[name.casefold()] = replace(channel, name=name, role=role)
     return tuple(named.values())
 

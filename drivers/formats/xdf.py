@@ -109,8 +109,9 @@ def _stream(info: Any, stamps_s: Array, values: Any) -> _Stream:
         about = (described[index] if index < len(described) else None) or {}
         label = _text(about, "label") or _text(about, "name")
         label = label or (name if count == 1 else f"{name} {index + 1}")
-        role = usual_role(label) or usual_role(_text(about, "type")) or usual_role(kind)
-        channels.append(Channel(label, 0.0, role, _text(about, "unit")))
+        unit = _text(about, "unit")
+        roles = (usual_role(word, unit) for word in (label, _text(about, "type"), kind))
+        channels.append(Channel(label, 0.0, next(filter(None, roles), None), unit))
     nominal_hz = float(_text(info, "nominal_srate"))
     is_text = _text(info, "channel_format") == "string"
     has_markers = is_text or (not nominal_hz and kind.casefold().startswith(("marker", "event")))

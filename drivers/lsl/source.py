@@ -105,11 +105,11 @@ class LslSource(Source):
         assert stream is not None
         rate_hz = self._wiring.rate_hz or stream.rate_hz
         # A lone channel often has no label, and the stream's type says what it is.
-        lone_role = usual_role(stream.content) if len(stream.labels) == 1 else None
+        content = stream.content if len(stream.labels) == 1 else ""
         channels: list[Channel] = []
         for number, (label, unit) in enumerate(zip(stream.labels, stream.units, strict=True), 1):
             name = label or f"channel {number}"
             while any(channel.name == name for channel in channels):
                 name += f" ({number})"
-            channels.append(Channel(name, rate_hz, usual_role(label) if label else lone_role, unit))
+            channels.append(Channel(name, rate_hz, usual_role(label or content, unit), unit))
         return channels

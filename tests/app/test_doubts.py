@@ -86,6 +86,13 @@ def test_roles_polarity_and_pulses_survive_an_export(body, tmp_path, kind, patte
     assert (evoked["label"], evoked["times_s"]) == ("trigger", [20, 50, 80, 110, 140, 170])
 
 
+def test_a_role_that_an_export_states_goes_before_a_label(body, tmp_path):
+    path = table(tmp_path / "a.csv", {"Thorax": TIMES_S, "Resp": body["chest"]})
+    out = tmp_path / "out.edf"
+    assert breathlab("export", path, "--map", "chest=Resp", "--to", "edf", "--out", out) == 0
+    assert [one["role"] for one in api.Recording(out).info()["channels"][:2]] == [None, "chest"]
+
+
 def test_a_wrong_rate_is_remembered_and_can_be_mended(tmp_path):
     experiment, _ = visit(path=(path := tmp_path / "a.breath"))
     experiment.source.measured_rate_hz = 312.5
